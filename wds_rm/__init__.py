@@ -1,0 +1,1 @@
+"""Cheaper pump schedules from an EPANET file."""

@@ -1,0 +1,1 @@
+"""The mass-balance model and the four classic methods on it."""

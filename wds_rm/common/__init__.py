@@ -1,0 +1,1 @@
+"""Errors, safe file writing and array types that every layer uses."""

@@ -1,0 +1,1 @@
+"""The EPANET engine and the compiled batch evaluator, behind one interface."""

@@ -1,0 +1,236 @@
+"""EPANET itself, on a project that stays open between runs."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import numpy as np
+
+from wds_rm.common.errors import InputError
+from wds_rm.hydraulics.interface import CHATTER_STEP
+from wds_rm.hydraulics.run import Run
+from wds_rm.networks.codes import SET_CLOSED, SET_OPEN, Count, Link, LinkKind, Node, Option, RuleStatus, Time, Trigger
+from wds_rm.networks.network import Network
+from wds_rm.networks.toolkit import EpanetError, library
+from wds_rm.study.schedule import CLOSED, OPEN, Schedule
+
+DRY_MARGIN = 1e-4  # m: a tank this close to its minimum level is dry, and this close to its maximum is full
+_FRESH_FLOWS = 10  # runs repeat exactly only if the flows are initialised again
+_UNBALANCED = 1
+_EXTRA_TRIALS = 10.0
+_PUMP_SHUT = 2  # by a control, not by too high a head or a full tank
+_VALVE_ACTIVE = 2
+_MAX_RECORDED_HEADS = 200_000_000  # bounds the memory of a run that chatters
+
+
+class Engine:
+    """Simulates `network` for `horizon` seconds. The `scheduled` links lose their controls, rule actions and
+    speed patterns, and follow the schedule of each run. Not to be shared between threads."""
+
+    def __init__(self, network: Network, horizon: int, scheduled: Sequence[str] = ()) -> None:
+        self.network, self.horizon, self.scheduled = network, horizon, tuple(scheduled)
+        self.inventory = network.inventory
+        self.project = network.open()
+        self.project.set_time(Time.DURATION, horizon)
+        if self.project.option(Option.EXTRA_TRIALS) < 0:  # "Unbalanced Stop" would make a cut-short day look cheap
+            self.project.call("setoption", Option.EXTRA_TRIALS, _EXTRA_TRIALS)
+        self._release({self.inventory.links[link] for link in self.scheduled})
+        self._own_controls = self.project.count(Count.CONTROLS)
+        try:
+            self.project.call("openH")
+        except EpanetError as error:
+            cure = "Run it in EPANET, whose status report names the element, and correct that."
+            raise InputError(f"EPANET cannot solve this network ({error})", file=network.name, cure=cure) from None
+
+    def close(self) -> None:
+        self.project.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _release(self, links: set[int]) -> None:
+        project = self.project
+        for number, control in reversed(list(enumerate(self.inventory.controls, 1))):
+            if control.link in links:
+                project.call("deletecontrol", number)
+        for number, rule in reversed(list(enumerate(self.inventory.rules, 1))):
+            if {action.link for action in rule.then + rule.otherwise} <= links:
+                project.call("deleterule", number)
+                continue
+            for function, actions in (("setthenaction", rule.then), ("setelseaction", rule.otherwise)):
+                for index, action in enumerate(actions, 1):
+                    if action.link in links:  # the toolkit cannot delete an action, so it is left with nothing to do
+                        project.call(function, number, index, action.link + 1, RuleStatus.NONE, SET_CLOSED)
+        for link in links:
+            if self.inventory.link_kinds[link] == LinkKind.PUMP:
+                project.set_link_value(link, Link.SPEED_PATTERN, 0)
+
+    def _impose(self, schedule: Schedule | None) -> None:
+        project, added = self.project, ctypes.byref(ctypes.c_int())
+        for number in range(project.count(Count.CONTROLS), self._own_controls, -1):
+            project.call("deletecontrol", number)
+        if schedule is None:
+            return
+        for name in self.scheduled:
+            link = self.inventory.links[name]
+            for second, setting in schedule.changes[name]:
+                if self.inventory.link_kinds[link] == LinkKind.PIPE:
+                    setting = OPEN if setting > 0 else CLOSED
+                setting = min(max(float(setting), SET_CLOSED), SET_OPEN)
+                project.call("addcontrol", Trigger.TIME, link + 1, setting, 0, float(second), added)
+
+    def steps(self, schedule: Schedule | None = None) -> Iterator[tuple[int, bool]]:
+        """Solve step by step, yielding the second and whether it is unbalanced; `project` then holds the solution.
+
+        Ends before the horizon if EPANET cannot solve a step.
+        """
+        self._impose(schedule)
+        self.project.call("initH", _FRESH_FLOWS)
+        now, step = ctypes.c_long(), ctypes.c_long(1)
+        while step.value > 0:
+            try:
+                warning = self.project.call("runH", ctypes.byref(now))
+            except EpanetError:
+                return
+            yield now.value, warning == _UNBALANCED
+            self.project.call("nextH", ctypes.byref(step))
+
+    def run(
+        self,
+        schedule: Schedule | None = None,
+        *,
+        nodes: Sequence[str] | None = None,
+        links: Sequence[str] = (),
+        max_chatter: int | None = None,
+        stop_when_dry: bool = False,
+    ) -> Run:
+        """Simulate and record the heads at `nodes` (all junctions by default) and the settings of pumps and `links`."""
+        recorder = Recorder(self, self.inventory.junctions if nodes is None else nodes, links)
+        max_steps = _MAX_RECORDED_HEADS // max(len(recorder.nodes), 1)
+        chatter, previous = 0, -CHATTER_STEP - 1
+        for count, (second, unbalanced) in enumerate(self.steps(schedule)):
+            recorder.record(second, unbalanced)
+            chatter, previous = chatter + (second - previous <= CHATTER_STEP), second
+            chatters = max_chatter is not None and chatter > max_chatter
+            if chatters or count > max_steps or (stop_when_dry and recorder.tank_ran_dry()):
+                break
+        return recorder.finish()
+
+
+class Recorder:
+    """Collects an engine's solutions into a Run."""
+
+    def __init__(self, engine: Engine, nodes: Sequence[str], links: Sequence[str] = ()) -> None:
+        self._engine, inventory = engine, engine.inventory
+        self.nodes = tuple(nodes)
+        self.links = tuple(dict.fromkeys((*inventory.pumps, *links)))
+
+        def positions(names: Sequence[str]) -> np.ndarray:
+            return np.array([inventory.nodes[name] for name in names], dtype=int)
+
+        self._nodes, self._tanks = positions(self.nodes), positions(inventory.tank_names)
+        self._reservoirs = positions(inventory.reservoirs)
+        self._links = [(inventory.links[name] + 1, inventory.kind_of(name)) for name in self.links]
+        self._pumps = [number for number, _ in self._links[: len(inventory.pumps)]]
+        self._dry_heads = np.array(
+            [
+                tank.elevation + tank.min_level + DRY_MARGIN
+                if tank.initial_level > tank.min_level + DRY_MARGIN
+                else -np.inf
+                for tank in inventory.tanks
+            ]
+        )
+        self._rows: list[tuple] = []
+        self._carried = np.zeros((2, len(inventory.links))) if self.nodes == inventory.junctions else None
+        self._flows = np.zeros(len(inventory.links))
+        self._value = ctypes.c_double()
+        self._value_address = ctypes.byref(self._value)
+        self._get_link_value = library().EN_getlinkvalue
+
+    def _link_value(self, number: int, what: Link) -> float:
+        # Called for every pump at every step, so it skips the conveniences of Project.
+        self._get_link_value(self._engine.project.handle, number, what, self._value_address)
+        return self._value.value
+
+    def _setting(self, number: int, kind: LinkKind) -> float:
+        if kind == LinkKind.PUMP:
+            shut = self._link_value(number, Link.PUMP_STATE) == _PUMP_SHUT
+            return 0.0 if shut else self._link_value(number, Link.SETTING)
+        status = self._link_value(number, Link.STATUS)
+        if kind < LinkKind.PUMP:
+            return float(status > 0)
+        setting = self._link_value(number, Link.SETTING) if kind != LinkKind.GPV else 0.0
+        if setting > 0 or status == _VALVE_ACTIVE:
+            return max(setting, 0.0)
+        return OPEN if status else CLOSED
+
+    def record(self, second: int, unbalanced: bool) -> None:
+        project, inventory = self._engine.project, self._engine.inventory
+        heads = project.node_values(Node.HEAD) * inventory.units.length
+        demands = project.node_values(Node.DEMAND) * inventory.units.flow
+        if self._carried is not None:
+            elapsed = second - self._rows[-1][0] if self._rows else 0
+            self._carried += np.maximum([self._flows, -self._flows], 0) * elapsed
+            self._flows = project.link_values(Link.FLOW) * inventory.units.flow
+        self._rows.append(
+            (
+                second,
+                unbalanced,
+                heads[self._tanks],
+                heads[self._nodes],
+                demands[self._nodes] > 0,
+                [self._link_value(number, Link.POWER_DRAWN) for number in self._pumps],
+                [self._link_value(number, Link.FLOW) for number in self._pumps],
+                [self._setting(number, kind) for number, kind in self._links],
+                demands[self._tanks],
+                -demands[self._reservoirs],
+                np.maximum(demands[: len(inventory.junctions)], 0).sum(),
+            )
+        )
+
+    def tank_ran_dry(self) -> bool:
+        return bool((self._rows[-1][2] <= self._dry_heads).any())
+
+    def finish(self) -> Run:
+        inventory = self._engine.inventory
+        if not self._rows:  # EPANET could not solve even the first step: report the state that it was left in
+            self.record(0, True)
+        times, unbalanced, tank_heads, heads, served, power, flows, settings, inflow, supply, demand = map(
+            np.array, zip(*self._rows, strict=True)
+        )
+        levels = tank_heads - inventory.elevations[self._tanks]
+        durations = np.diff(times, append=times[-1])
+        gained = [tank.volume(levels[-1, i]) - tank.volume(levels[0, i]) for i, tank in enumerate(inventory.tanks)]
+        created = (np.array(gained) - durations @ inflow).clip(0).sum()
+        return Run(
+            horizon=self._engine.horizon,
+            times=times,
+            unbalanced=unbalanced,
+            nodes=self.nodes,
+            heads=heads,
+            served=served & (self._nodes < len(inventory.junctions)),
+            tanks=inventory.tank_names,
+            levels=levels,
+            pumps=inventory.pumps,
+            power=power,
+            pump_flows=flows * inventory.units.flow,
+            links=self.links,
+            settings=settings,
+            reservoirs=inventory.reservoirs,
+            supply=supply,
+            demand=demand,
+            carried=None if self._carried is None else self._carried.copy(),
+            created=float(created / max(durations @ demand, 1.0)),
+        )
+
+
+def simulate(network: Network, horizon: int, schedule: Schedule | None = None, *, links: Sequence[str] = ()) -> Run:
+    """One run of the whole network under a schedule, or under its own controls."""
+    scheduled = schedule.links if schedule else ()
+    with Engine(network, horizon, scheduled) as engine:
+        return engine.run(schedule, links=(*scheduled, *links))

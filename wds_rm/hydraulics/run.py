@@ -1,0 +1,100 @@
+"""The record of one simulation, step by step, in SI."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.common.arrays import Bools, Floats, Ints
+from wds_rm.hydraulics.interface import CHATTER_STEP, Outcome, Probe
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The first axis is the hydraulic step. A solution holds from its time up to the next."""
+
+    horizon: int
+    times: Ints
+    unbalanced: Bools
+    nodes: tuple[str, ...]  # the recorded ones
+    heads: Floats  # [step, node]
+    served: Bools  # [step, node]: a junction that draws water
+    tanks: tuple[str, ...]
+    levels: Floats  # [step, tank]
+    pumps: tuple[str, ...]
+    power: Floats  # [step, pump], kW
+    pump_flows: Floats  # [step, pump]
+    links: tuple[str, ...]  # every pump, then the other recorded links
+    settings: Floats  # [step, link], as in a Schedule
+    reservoirs: tuple[str, ...]
+    supply: Floats  # [step, reservoir], outflow
+    demand: Floats  # [step], of all consumers
+    carried: Floats | None  # [direction, link]: m³ forwards and backwards in every link, if all nodes are recorded
+    created: float  # water that tanks gained from nowhere, as a share of all demand
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.times[-1] >= self.horizon)
+
+    @property
+    def durations(self) -> Ints:
+        return np.diff(self.times, append=self.times[-1])
+
+    @property
+    def kwh(self) -> Floats:
+        """By pump."""
+        return self.durations @ self.power / 3600
+
+    def levels_at(self, seconds: Ints | Floats) -> Floats:
+        """[time, tank]"""
+        columns = [np.interp(seconds, self.times, level) for level in self.levels.T]
+        return np.array(columns).reshape(len(self.tanks), len(seconds)).T
+
+    def step_at(self, seconds: Ints | Floats) -> Ints:
+        return np.searchsorted(self.times, seconds, side="right") - 1
+
+    def outcome(self, probe: Probe) -> Outcome:
+        """This run as an evaluator would report it. A repeated last mark gives the final instant its own interval."""
+        marks, reached = probe.marks, int(self.times[-1])
+        # Pieces are the spans between consecutive steps and marks, and the final instant.
+        edges = np.union1d(self.times, marks)
+        step = self.step_at(edges)
+        live = edges < reached + self.finished
+        seconds = np.diff(edges, append=edges[-1]) * live
+        first = np.searchsorted(edges, marks[:-1])
+
+        def total(rates: Floats) -> Floats:
+            return np.add.reduceat(rates[step] * seconds[:, None], first)[None]
+
+        def extreme(pick: np.ufunc, values: Floats, blank: float) -> Floats:
+            return pick.reduceat(np.where(live[:, None], values, blank), first)[None]
+
+        level_at_end = self.levels_at(np.append(edges[1:], edges[-1]))
+        heads = self._gauge_heads(probe)[step]
+        groups = np.array([[pump in meter for meter in probe.meters] for pump in self.pumps], dtype=float)
+        metered = self.power[step] @ groups.reshape(len(self.pumps), len(probe.meters)) * (seconds > 0)[:, None]
+        return Outcome(
+            reached=np.array([reached]),
+            unbalanced=np.array([self.unbalanced.sum()]),
+            chatter=np.array([(np.diff(self.times) <= CHATTER_STEP).sum()]),
+            created=np.array([self.created]),
+            levels=self.levels_at(marks)[None],
+            level_low=np.minimum.reduceat(level_at_end, first)[None],
+            level_high=np.maximum.reduceat(level_at_end, first)[None],
+            head_low=extreme(np.minimum, heads, np.inf),
+            head_high=extreme(np.maximum, heads, -np.inf),
+            kwh=total(self.power) / 3600,
+            peak_kw=extreme(np.maximum, metered, 0.0),
+            supplied=total(self.supply.clip(0)),
+        )
+
+    def _gauge_heads(self, probe: Probe) -> Floats:
+        if not probe.gauges:
+            return np.empty((len(self.times), 0))
+        column = {node: i for i, node in enumerate(self.nodes)}
+        columns, weights = zip(
+            *((column[node], weight) for gauge in probe.gauges for node, weight in gauge), strict=True
+        )
+        starts = np.cumsum([0, *map(len, probe.gauges[:-1])])
+        return np.add.reduceat(self.heads[:, columns] * weights, starts, axis=1)

@@ -1,0 +1,1 @@
+"""The calls that join the stages: one for each command."""

@@ -1,0 +1,1 @@
+"""EPANET input files in and out: the WNTR model, checked against EPANET."""

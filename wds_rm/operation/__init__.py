@@ -1,0 +1,1 @@
+"""Rolling-horizon planning, savings studies and live operation."""

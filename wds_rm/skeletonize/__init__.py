@@ -1,0 +1,1 @@
+"""Network reduction by Ulanicki's variable elimination."""

@@ -1,0 +1,1 @@
+"""Plain data (study, tariff, limits, schedule) and the files that hold it."""

@@ -1,0 +1,1 @@
+"""Replay on the full model: feasibility, the bill and the saving."""

@@ -1,0 +1,92 @@
+"""A broken limit, and how to say it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from wds_rm.common.clock import format_elapsed
+from wds_rm.networks.units import Units
+
+
+class Kind(StrEnum):
+    STOPPED = "stopped"
+    UNBALANCED = "unbalanced"
+    CHATTER = "chatter"
+    WATER_CREATED = "water_created"
+    DRY = "dry"
+    FULL = "full"
+    MIN_LEVEL = "min_level"
+    MAX_LEVEL = "max_level"
+    END_LEVEL = "end_level"
+    TARGET_LOW = "target_low"
+    TARGET_HIGH = "target_high"
+    MIN_PRESSURE = "min_pressure"
+    MAX_PRESSURE = "max_pressure"
+    LICENCE = "licence"
+    STARTS = "starts"
+    MIN_RUN = "min_run"
+    MIN_REST = "min_rest"
+    OUT_OF_SERVICE = "out_of_service"
+    CHLORINE = "chlorine"
+    AGE = "age"
+
+
+_LEVELS = {Kind.DRY, Kind.FULL, Kind.MIN_LEVEL, Kind.MAX_LEVEL, Kind.END_LEVEL, Kind.TARGET_LOW, Kind.TARGET_HIGH}
+_PRESSURES = {Kind.MIN_PRESSURE, Kind.MAX_PRESSURE}
+_BELOW = "is {gap:.3g} {unit} below its {bound} of {limit:.2f} {unit} at {time}"
+_ABOVE = _BELOW.replace("below", "above")
+_WORDING = {
+    Kind.STOPPED: "EPANET cannot solve the network after {time}",
+    Kind.UNBALANCED: "EPANET leaves {value:.0f} steps unbalanced, the first at {time}",
+    Kind.CHATTER: "a full or empty tank makes EPANET open and close a link over and over ({value:.0f} very short steps"
+    " from {time}), so the result cannot be trusted",
+    Kind.WATER_CREATED: "tanks supply {value:.2%} of the demand with water that they do not have",
+    Kind.DRY: "tank {element} runs dry at {time}",
+    Kind.FULL: "tank {element} fills up at {time}",
+    Kind.MIN_LEVEL: "tank {element} " + _BELOW.replace("{bound}", "minimum"),
+    Kind.MAX_LEVEL: "tank {element} " + _ABOVE.replace("{bound}", "maximum"),
+    Kind.END_LEVEL: "tank {element} ends {gap:.3g} {unit} below the required {limit:.2f} {unit}",
+    Kind.TARGET_LOW: "tank {element} " + _BELOW.replace("{bound}", "target"),
+    Kind.TARGET_HIGH: "tank {element} " + _ABOVE.replace("{bound}", "target"),
+    Kind.MIN_PRESSURE: "pressure at junction {element} " + _BELOW.replace("{bound}", "minimum"),
+    Kind.MAX_PRESSURE: "pressure at junction {element} " + _ABOVE.replace("{bound}", "maximum"),
+    Kind.LICENCE: "source {element} supplies {gap:,.1f} m³ more than its licence of {limit:,.0f} m³ by {time}",
+    Kind.STARTS: "{element} starts {value:.0f} times in the day from {time}, and the limit is {limit:.0f}",
+    Kind.MIN_RUN: "{element} runs for {minutes:.0f} minutes from {time}, and the minimum is {limit_minutes:.0f}",
+    Kind.MIN_REST: "{element} rests for {minutes:.0f} minutes from {time}, and the minimum is {limit_minutes:.0f}",
+    Kind.OUT_OF_SERVICE: "{element} is on at {time}, while it is out of service",
+    Kind.CHLORINE: "chlorine at {element} is {value:.3g} at {time}, beyond the limit of {limit:.3g}",
+    Kind.AGE: "water at {element} is {value:.1f} hours old at {time}, beyond the limit of {limit:.1f}",
+}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`value` and `limit` are metres for levels and pressures, m³ for licences and seconds for run and rest times."""
+
+    kind: Kind
+    element: str  # empty for a fault of the whole run
+    second: int  # when it is worst
+    value: float
+    limit: float
+
+    def unit(self, units: Units) -> tuple[str, float]:
+        """The name of the file's unit for this fault, and how many of the fault's own make one."""
+        if self.kind in _LEVELS:
+            return units.length_name, units.length
+        return (units.pressure_name, units.pressure) if self.kind in _PRESSURES else ("", 1.0)
+
+    def describe(self, units: Units) -> str:
+        """Which limit fails, where, when and by how much, in the file's units."""
+        unit, factor = self.unit(units)
+        return _WORDING[self.kind].format(
+            element=self.element,
+            time=format_elapsed(self.second // 60 * 60),
+            value=self.value / factor,
+            limit=self.limit / factor,
+            gap=abs(self.value - self.limit) / factor,
+            minutes=self.value / 60,
+            limit_minutes=self.limit / 60,
+            unit=unit,
+        )

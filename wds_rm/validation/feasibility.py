@@ -1,0 +1,149 @@
+"""The one feasibility check of the hydraulics: for a replayed run, and for a whole batch of candidates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.clock import DAY
+from wds_rm.hydraulics.engine import DRY_MARGIN
+from wds_rm.hydraulics.interface import CHATTER_STEP, Outcome
+from wds_rm.hydraulics.run import Run
+from wds_rm.networks.inventory import Inventory
+from wds_rm.study.terms import Limits
+from wds_rm.validation.bill import within
+from wds_rm.validation.faults import Fault, Kind
+
+TOLERANCE = 1e-3  # m, on the levels and pressures that a study asks for
+MAX_CREATED = 1e-3  # share of all demand
+_CHATTER_PER_DAY, _CHATTER_PER_TANK = 20, 2  # short steps also occur by chance, when two events nearly coincide
+_PRESSURE_SCALE = 10.0  # m of pressure that weigh as much as a whole tank
+
+
+@dataclass(frozen=True, eq=False)
+class HeadBounds:
+    """The range of head that each of a probe's gauges must keep. Infinite where there is no limit."""
+
+    junctions: tuple[str, ...]  # what each gauge stands for
+    datum: Floats  # [gauge]: the reading at zero pressure
+    low: Floats  # [interval, gauge]
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """One kind of limit on some elements. `bounds` and what `read` gives for each schedule are [row, element]."""
+
+    kind: Kind
+    elements: Sequence[str]
+    seconds: Ints  # of each row
+    read: Callable[[Outcome], Floats]
+    bounds: Floats
+    sign: int  # +1 for a minimum, -1 for a maximum
+    scale: Floats  # [element]: a serious miss
+    tolerance: float = 0.0
+    datum: Floats | float = 0.0
+
+    def margins(self, outcome: Outcome) -> Floats:
+        """[schedule, row, element]: how far inside the limit, in scales. Negative where it is broken."""
+        with np.errstate(invalid="ignore"):
+            margins = (self.read(outcome) - self.bounds) * (self.sign / self.scale)
+        return np.fmin(margins, np.inf, out=margins)  # no reading against no limit gives NaN
+
+
+def max_chatter(tanks: int, horizon: int) -> int:
+    return (_CHATTER_PER_DAY + _CHATTER_PER_TANK * tanks) * -(-horizon // DAY)
+
+
+def limit_marks(limits: Limits, horizon: int) -> Ints:
+    """The times at which an outcome must be recorded for these limits to be checked."""
+    marks = [0, horizon, *(target.second for target in limits.level_targets)]
+    marks += [edge for licence in limits.licences for edge in licence.period]
+    return np.unique(np.clip(marks, 0, horizon))
+
+
+def build_checks(inventory: Inventory, limits: Limits, marks: Ints, heads: HeadBounds) -> list[Check]:
+    """Every limit that can bind, for outcomes recorded at `marks`."""
+    checks = [*_tank_checks(inventory, limits, marks), *_licence_checks(inventory, limits, marks)]
+    scale = np.full(len(heads.junctions), _PRESSURE_SCALE)
+    for kind, read, bounds, sign in (
+        (Kind.MIN_PRESSURE, lambda outcome: outcome.head_low, heads.low, 1),
+        (Kind.MAX_PRESSURE, lambda outcome: outcome.head_high, heads.high, -1),
+    ):
+        checks.append(Check(kind, heads.junctions, marks[:-1], read, bounds, sign, scale, TOLERANCE, heads.datum))
+    return [check for check in checks if np.isfinite(check.bounds).any()]
+
+
+def _tank_checks(inventory: Inventory, limits: Limits, marks: Ints) -> Iterator[Check]:
+    tanks, names = inventory.tanks, inventory.tank_names
+    scale = np.array([max(tank.max_level - tank.min_level, 0.1) for tank in tanks])
+
+    def throughout(kind: Kind, levels: list[float], sign: int, tolerance: float = 0.0) -> Check:
+        def read(outcome: Outcome) -> Floats:
+            return outcome.level_low if sign > 0 else outcome.level_high
+
+        return Check(kind, names, marks[1:], read, np.tile(levels, (len(marks) - 1, 1)), sign, scale, tolerance)
+
+    # A tank that starts at its minimum level has not run dry.
+    dry = [tank.min_level + DRY_MARGIN for tank in tanks]
+    yield throughout(Kind.DRY, [x if t.initial_level > x else -np.inf for t, x in zip(tanks, dry, strict=True)], 1)
+    if limits.no_full_tanks:
+        yield throughout(Kind.FULL, [tank.max_level - DRY_MARGIN for tank in tanks], -1)
+    yield throughout(Kind.MIN_LEVEL, [limits.min_level.get(name, -np.inf) for name in names], 1, TOLERANCE)
+    yield throughout(Kind.MAX_LEVEL, [limits.max_level.get(name, np.inf) for name in names], -1, TOLERANCE)
+    ends = np.array([[limits.end_level.get(tank.name, tank.initial_level) for tank in tanks]])
+    yield Check(Kind.END_LEVEL, names, marks[-1:], lambda outcome: outcome.levels[:, -1:], ends, 1, scale, TOLERANCE)
+
+    targets = [target for target in limits.level_targets if 0 < target.second <= marks[-1]]
+    seconds = np.unique([target.second for target in targets]).astype(int)
+    low, high = np.full((len(seconds), len(tanks)), -np.inf), np.full((len(seconds), len(tanks)), np.inf)
+    for target in targets:
+        cell = np.searchsorted(seconds, target.second), names.index(target.tank)
+        low[cell], high[cell] = max(low[cell], target.low), min(high[cell], target.high)
+    rows = np.searchsorted(marks, seconds)
+    for kind, bounds, sign in ((Kind.TARGET_LOW, low, 1), (Kind.TARGET_HIGH, high, -1)):
+        yield Check(kind, names, seconds, lambda outcome: outcome.levels[:, rows], bounds, sign, scale, TOLERANCE)
+
+
+def _licence_checks(inventory: Inventory, limits: Limits, marks: Ints) -> Iterator[Check]:
+    for licence in limits.licences:
+        rows, source = within(marks, [licence.period]), inventory.reservoirs.index(licence.source)
+
+        def read(outcome: Outcome, rows: np.ndarray = rows, source: int = source) -> Floats:
+            return outcome.supplied[:, rows, source].sum(axis=1)[:, None, None]
+
+        end, volume = np.array([min(licence.period[1], marks[-1])]), np.array([[licence.volume]])
+        yield Check(Kind.LICENCE, [licence.source], end, read, volume, -1, volume[0].clip(1.0), TOLERANCE)
+
+
+def limit_faults(checks: Sequence[Check], outcome: Outcome) -> list[Fault]:
+    """For the outcome of one run: each element's worst moment, for each limit that it breaks, the worst first."""
+    faults = []
+    for check in checks:
+        margins, values = check.margins(outcome)[0], check.read(outcome)[0]
+        worst = margins.min(axis=0) * check.scale
+        datum = np.broadcast_to(check.datum, worst.shape)
+        for column in sorted(np.flatnonzero(worst < -check.tolerance), key=worst.__getitem__):
+            # The first moment that is as bad as the worst: a tank can stay dry for hours.
+            row = np.argmax(margins[:, column] * check.scale[column] <= worst[column] + DRY_MARGIN / 2)
+            value, limit = (float(table[row, column] - datum[column]) for table in (values, check.bounds))
+            faults.append(Fault(check.kind, check.elements[column], int(check.seconds[row]), value, limit))
+    return faults
+
+
+def run_faults(run: Run) -> list[Fault]:
+    """The reasons not to trust the simulation itself."""
+    faults = []
+    short, allowed = np.flatnonzero(np.diff(run.times) <= CHATTER_STEP), max_chatter(len(run.tanks), run.horizon)
+    if len(short) > allowed:
+        faults.append(Fault(Kind.CHATTER, "", int(run.times[short[0]]), len(short), allowed))
+    elif not run.finished:
+        faults.append(Fault(Kind.STOPPED, "", int(run.times[-1]), float(run.times[-1]), run.horizon))
+    if run.unbalanced.any():
+        faults.append(Fault(Kind.UNBALANCED, "", int(run.times[run.unbalanced][0]), int(run.unbalanced.sum()), 0))
+    if run.created > MAX_CREATED:
+        faults.append(Fault(Kind.WATER_CREATED, "", run.horizon, run.created, MAX_CREATED))
+    return faults

@@ -1,0 +1,91 @@
+"""A fair comparison of two operations, which may end with different amounts of water in store."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.common.arrays import Floats
+from wds_rm.networks.inventory import Inventory
+from wds_rm.study.terms import Rates
+from wds_rm.validation.bill import Bill
+from wds_rm.validation.judge import Verdict
+
+
+@dataclass(frozen=True)
+class Saving:
+    """In money, or in kWh where there are no prices. Percentages are None where there is nothing to compare with."""
+
+    baseline: float
+    optimized: float
+    extra_stored: float  # m³ more in the tanks at the end than under the baseline
+    stored_value: float  # what it costs to put that water there
+
+    @property
+    def raw(self) -> float:
+        return self.baseline - self.optimized
+
+    @property
+    def net(self) -> float:
+        return self.raw + self.stored_value
+
+    @property
+    def raw_pct(self) -> float | None:
+        return 100 * self.raw / self.baseline if self.baseline > 0 else None
+
+    @property
+    def net_pct(self) -> float | None:
+        """Of what the baseline would cost if it ended with the same water in store."""
+        whole = self.baseline + self.stored_value
+        return 100 * self.net / whole if self.baseline > 0 and whole > 0 else None
+
+
+def objective(bill: Bill, rates: Rates) -> float:
+    """What the search lowers: the total cost, with every kWh counted as 1 where there are no prices."""
+    return bill.total_cost + (0.0 if rates.priced else bill.kwh)
+
+
+def stored_water_prices(inventory: Inventory, carried: Floats, link_costs: Mapping[str, float]) -> Floats:
+    """The cost of each m³ that reaches each tank.
+
+    Each pump's cost is spread over the water that it carried, and followed downstream, mixing at the nodes.
+    `carried` is as in a Run.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    size, (first, second) = len(inventory.nodes), inventory.link_ends.T
+    flows = sparse.csr_array((carried.ravel(), (np.append(second, first), np.append(first, second))), (size, size))
+    tanks = [inventory.nodes[name] for name in inventory.tank_names]
+    through = np.maximum(flows.sum(axis=1), flows.sum(axis=0))  # the excess of outflow is a source, which is free
+    through[tanks] = flows.sum(axis=1)[tanks]
+    through[[inventory.nodes[name] for name in inventory.reservoirs]] = 1e30
+    spent = np.zeros(size)
+    for link, cost in link_costs.items():
+        spent[second[inventory.links[link]]] += cost
+    mixing = sparse.diags_array(through * (1 + 1e-9) + 1e-3) - flows  # the extra keeps a closed loop solvable
+    return np.asarray(spsolve(mixing.tocsc(), spent))[tanks]
+
+
+def compare(
+    inventory: Inventory, rates: Rates, bills: Sequence[Bill], end_levels: Sequence[Floats], carried: Floats
+) -> Saving:
+    """`bills` and `end_levels` are the baseline's and then the other's; `carried` is the sum of both runs'.
+
+    Stored water is priced at what it cost, on average over both operations, to pump it into that tank.
+    """
+    spent = [bill.cost_by_pump if rates.priced else bill.kwh_by_pump for bill in bills]
+    prices = stored_water_prices(inventory, carried, {pump: sum(x[pump] for x in spent) for pump in inventory.pumps})
+    before, after = end_levels
+    extra = np.array([tank.volume(after[i]) - tank.volume(before[i]) for i, tank in enumerate(inventory.tanks)])
+    return Saving(objective(bills[0], rates), objective(bills[1], rates), float(extra.sum()), float(extra @ prices))
+
+
+def compare_verdicts(inventory: Inventory, rates: Rates, baseline: Verdict, optimized: Verdict) -> Saving:
+    assert baseline.run.carried is not None and optimized.run.carried is not None
+    levels = [baseline.run.levels[-1], optimized.run.levels[-1]]
+    return compare(
+        inventory, rates, [baseline.bill, optimized.bill], levels, baseline.run.carried + optimized.run.carried
+    )
