@@ -60,6 +60,10 @@ class Probe:
     meters: tuple[tuple[str, ...], ...] = ()  # groups of pumps
     max_chatter: int = 1_000_000  # steps of CHATTER_STEP or less
     stop_when_dry: bool = False  # give up once a tank that started above its minimum reaches it
+    # Shares of its range by which an evaluator may let a tank pass its minimum (if it started above it) and its
+    # maximum, as if its walls went on. The search then sees by how much a schedule misses. EPANET cannot do this.
+    leeway_below: float = 0.0
+    leeway_above: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
