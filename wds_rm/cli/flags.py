@@ -1,0 +1,62 @@
+"""The flags that several commands share. Each is named after the keyword of the command's Python function."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+_STUDY = ("study", "tariff", "hours", "step", "max_starts", "min_pressure", "no_full_tanks")
+_EFFORT = ("time_limit", "evaluations", "seed", "workers")
+
+
+def add_network(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("network", metavar="NET.inp", help="the EPANET file, which is never changed")
+
+
+def add_out(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    parser.add_argument("--out", metavar="DIR", required=required, help="the folder for the results; made if missing")
+
+
+def add_study_flags(parser: argparse.ArgumentParser, *, needs_study: bool = False) -> None:
+    add = parser.add_argument_group("study", "A flag beats the study file, which beats the .inp.").add_argument
+    add("--study", metavar="FILE", required=needs_study, help="limits, prices and what to schedule; see 'wds-rm init'")
+    add("--tariff", metavar="FILE", help="electricity prices to use in place of the .inp's")
+    add("--hours", metavar="H", type=float, help="the length of the schedule (default: 24)")
+    add("--step", metavar="MINUTES", type=int, help="the grid of switching times")
+    add("--max-starts", metavar="N", type=int, help="starts per pump and day (default: 3)")
+    add(
+        "--min-pressure",
+        metavar="ID=VALUE",
+        type=_junction_and_pressure,
+        action="append",
+        help="the least pressure at a junction, in the file's pressure unit; may be repeated",
+    )
+    add("--no-full-tanks", action="store_true", default=None, help="let no tank reach its maximum level")
+
+
+def add_effort_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "effort", "With neither limit, the search stops when it has converged."
+    ).add_argument
+    add("--time-limit", metavar="SECONDS", type=float, help="wall time of the whole job")
+    add("--evaluations", metavar="N", type=int, help="schedules to try; with --seed, repeats a run exactly")
+    add("--seed", metavar="N", type=int, help="of the random numbers (default: 0)")
+    add("--workers", metavar="N", type=int, help="processor cores to use (default: all)")
+
+
+def shared_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The study and effort flags that the user gave, as keywords for the command's function."""
+    options = {name: value for name in (*_STUDY, *_EFFORT) if (value := getattr(args, name, None)) is not None}
+    if "min_pressure" in options:
+        options["min_pressure"] = dict(options["min_pressure"])
+    return options
+
+
+def _junction_and_pressure(text: str) -> tuple[str, float]:
+    junction, _, pressure = text.rpartition("=")  # an ID may hold "=" too
+    try:
+        if junction:
+            return junction, float(pressure)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text}' is not a junction and a pressure. Write it like J12=20.5")

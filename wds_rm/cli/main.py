@@ -1,0 +1,65 @@
+"""The `wds-rm` command.
+
+Each command is the module of that name in this package. Its docstring is its help, `add_arguments(parser)` declares its
+flags and `run(args)` returns its exit status. It imports heavy libraries inside `run`, so that --help is instant.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import importlib.util
+import io
+import sys
+from collections.abc import Sequence
+
+import wds_rm
+from wds_rm.cli import status
+from wds_rm.cli.terminal import show_error
+from wds_rm.common.errors import InputError
+from wds_rm.jobs.stopwatch import counting_from_process_start
+
+COMMANDS = ("inspect", "init", "reduce", "optimize", "validate", "savings", "operate", "practice")
+
+_EPILOG = """Start with: wds-rm optimize NET.inp --out results
+Each command explains its flags: wds-rm optimize --help
+Exit status: 0 done, 2 bad input, 3 infeasible (the results are still written)."""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="wds-rm", description=wds_rm.__doc__, epilog=_EPILOG, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--version", action="version", version=f"wds-rm {wds_rm.__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in COMMANDS:
+        if not importlib.util.find_spec(f"wds_rm.cli.{name}"):
+            continue
+        module = importlib.import_module(f"wds_rm.cli.{name}")
+        about = module.__doc__ or ""
+        # Without abbreviations, a flag added later cannot break a user's script.
+        command = commands.add_parser(name, help=about.partition("\n")[0], description=about, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. Without `arguments`, this process is the command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # an ID may not fit the console's code page
+    parser = build_parser()
+    args = parser.parse_args(arguments)
+    if "run" not in args:
+        parser.print_help()
+        return status.BAD_INPUT
+    try:
+        with counting_from_process_start(arguments is None):
+            return int(args.run(args))
+    except InputError as error:
+        show_error(str(error))
+        return status.BAD_INPUT
+    except KeyboardInterrupt:
+        show_error("stopped by Ctrl-C")
+        return status.INTERRUPTED

@@ -1,0 +1,26 @@
+"""When a job began: at the call of its function, or, for a command, when the process started."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# Until this import the process has done little but compute, so its CPU time is its age.
+_PROCESS_START = time.monotonic() - time.process_time()
+_whole_process = ContextVar("whole_process", default=False)
+
+
+@contextmanager
+def counting_from_process_start(enabled: bool) -> Iterator[None]:
+    token = _whole_process.set(enabled)
+    try:
+        yield
+    finally:
+        _whole_process.reset(token)
+
+
+def job_start() -> float:
+    """On the clock of time.monotonic."""
+    return _PROCESS_START if _whole_process.get() else time.monotonic()

@@ -1,0 +1,70 @@
+"""The parts of summary.json that every job shares."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import platform
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import wds_rm
+from wds_rm.networks.units import Units
+from wds_rm.validation.bill import Bill
+from wds_rm.validation.faults import Fault
+from wds_rm.validation.plan import Effort
+
+FORMAT = 1
+_LIBRARIES = ("epyt", "wntr", "numpy", "numba", "deap")
+
+
+def summary_json(content: Mapping[str, Any]) -> str:
+    """Strict JSON, with the format's version first. A number that is not finite becomes null."""
+    return json.dumps(_plain({"format": FORMAT, **content}), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def bill_summary(bill: Bill) -> dict[str, float]:
+    return {name: getattr(bill, name) for name in ("energy_cost", "total_cost", "kwh", "demand_cost", "water_cost")}
+
+
+def fault_summary(faults: Iterable[Fault], units: Units) -> list[dict[str, Any]]:
+    """In the file's units."""
+    return [
+        {
+            "kind": str(fault.kind),
+            "element": fault.element,
+            "second": fault.second,
+            "value": fault.value / fault.unit(units)[1],
+            "limit": fault.limit / fault.unit(units)[1],
+            "message": fault.describe(units),
+        }
+        for fault in faults
+    ]
+
+
+def provenance(inputs: Iterable[Path], settings: Mapping[str, Any], effort: Effort | None = None) -> dict[str, Any]:
+    """What it takes to repeat a run. `settings` is the study after the flags, as plain values."""
+    versions = {"wds-rm": wds_rm.__version__, "python": platform.python_version()}
+    record = {
+        "versions": versions | {name: version(name) for name in _LIBRARIES},
+        "inputs": [{"file": str(file), "sha256": hashlib.sha256(file.read_bytes()).hexdigest()} for file in inputs],
+        "settings": settings,
+    }
+    if effort:
+        record["effort"] = {name: getattr(effort, name) for name in ("seed", "evaluations", "time_limit", "workers")}
+    return record
