@@ -1,0 +1,94 @@
+"""A study's limits on tanks, pressures, sources and water quality, in SI."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+from wds_rm.common.clock import DAY
+from wds_rm.common.errors import InputError, unknown_name
+from wds_rm.networks.inventory import Inventory, Tank
+from wds_rm.study.fields import Table
+from wds_rm.study.schema import Study
+from wds_rm.study.terms import LevelTarget, Licence, Limits, QualityLimit
+from wds_rm.study.window import Window
+
+_ROUNDING = 1e-4  # m
+
+
+def resolve_limits(study: Study, inventory: Inventory, window: Window) -> Limits:
+    _check_nodes(study, inventory)
+    for tank in inventory.tanks:
+        if tank.name in study.tanks:
+            _check_levels(study, tank, inventory)
+    length, pressure, consumers = inventory.units.length, inventory.units.pressure, study.consumers
+    return Limits(
+        min_level=_given(study.tanks, "min_level", length),
+        max_level=_given(study.tanks, "max_level", length),
+        end_level=_given(study.tanks, "end_level", length),
+        level_targets=tuple(_targets(study, length, window)),
+        no_full_tanks=study.no_full_tanks,
+        min_pressure=_given(study.junctions, "min_pressure", pressure),
+        max_pressure=_given(study.junctions, "max_pressure", pressure),
+        consumer_min_pressure=None if consumers.min_pressure is None else consumers.min_pressure * pressure,
+        consumer_max_pressure=None if consumers.max_pressure is None else consumers.max_pressure * pressure,
+        licences=tuple(_licences(study, window)),
+        quality=tuple(_quality(study)),
+    )
+
+
+def _given(tables: Mapping[str, Table], key: str, factor: float) -> dict[str, float]:
+    return {name: value * factor for name, table in tables.items() if (value := getattr(table, key)) is not None}
+
+
+def _range(low: float | None, high: float | None, factor: float = 1.0) -> tuple[float, float]:
+    return -math.inf if low is None else low * factor, math.inf if high is None else high * factor
+
+
+def _check_nodes(study: Study, inventory: Inventory) -> None:
+    def check(kind: str, names: Iterable[str], known: Collection[str], place: str) -> None:
+        for name in sorted(set(names).difference(known)):
+            # A pressure may have come from a flag, so the file is named only where it is sure to be at fault.
+            raise unknown_name(kind, name, known, file=study.file if place else None, place=place)
+
+    check("tank", study.tanks, inventory.tank_names, "tanks")
+    check("junction", study.junctions, inventory.junctions, "junctions")
+    check("reservoir", study.sources, inventory.reservoirs, "sources")
+    check("node", (node for limits in study.quality for node in limits.nodes), inventory.nodes, "quality")
+
+
+def _check_levels(study: Study, tank: Tank, inventory: Inventory) -> None:
+    """Refuse levels that the tank cannot reach: they are mostly heads, or in another unit."""
+    limits, length, unit = study.tanks[tank.name], inventory.units.length, inventory.units.length_name
+    ranges = (limits, *limits.targets)
+    floors = [level for level in (limits.end_level, *(each.min_level for each in ranges)) if level is not None]
+    ceilings = [each.max_level for each in ranges if each.max_level is not None]
+    too_high = [level for level in floors if level * length > tank.max_level + _ROUNDING]
+    too_low = [level for level in ceilings if level * length < tank.min_level - _ROUNDING]
+    if beyond := too_high + too_low:
+        span = f"{tank.min_level / length:g} to {tank.max_level / length:g} {unit}"
+        cause = f"level {beyond[0]:g} is outside the tank's range of {span}"
+        cure = f"Give levels in {unit} above the tank's bottom."
+        raise InputError(cause, file=study.file, place=f"tanks.{tank.name}", cure=cure)
+
+
+def _targets(study: Study, length: float, window: Window) -> Iterator[LevelTarget]:
+    for tank, limits in study.tanks.items():
+        for target in limits.targets:
+            for second, _ in window.calendar.daily(target.at, target.at % DAY + 1, window.start + 1, window.end + 1):
+                yield LevelTarget(tank, second - window.start, *_range(target.min_level, target.max_level, length))
+
+
+def _licences(study: Study, window: Window) -> Iterator[Licence]:
+    """One for each day from the study's start, whole even where the window cuts the day."""
+    for source, volume in _given(study.sources, "daily_licence", 1.0).items():
+        for first in range(window.start // DAY * DAY, window.end, DAY):
+            yield Licence(source, (first - window.start, first + DAY - window.start), volume)
+
+
+def _quality(study: Study) -> Iterator[QualityLimit]:
+    for limits in study.quality:
+        if limits.min_chlorine is not None or limits.max_chlorine is not None:
+            yield QualityLimit("chlorine", limits.nodes, *_range(limits.min_chlorine, limits.max_chlorine))
+        if limits.max_age is not None:
+            yield QualityLimit("age", limits.nodes, high=limits.max_age)

@@ -1,0 +1,209 @@
+"""The schema of study.toml. Levels, pressures and valve settings are in the units of the network's file."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+import zoneinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
+
+from wds_rm.common.errors import unknown_name
+from wds_rm.study.fields import FORMAT, MAX_HOURS, Clock, Format, Ids, Moment, Table, as_list
+from wds_rm.study.tariff import Tariff
+
+MAX_CHOICES = 64  # speeds or settings of one link
+_CHOICES_IN_RANGE = 5
+
+
+def _parse_setting(value: object) -> object:
+    if isinstance(value, str) and value.strip().upper() in ("OPEN", "CLOSED"):
+        return value.strip().upper()
+    if isinstance(value, int | float) and 0 <= value < math.inf:
+        return float(value)
+    raise ValueError(f'{value!r} is not a setting. Write a number from 0, "OPEN" or "CLOSED"')
+
+
+def _expand_range(value: object) -> object:
+    """The values of { from, to, step }, which are five where there is no step."""
+    if not isinstance(value, dict):
+        return as_list(value)
+    numbers = all(isinstance(number, int | float) and math.isfinite(number) for number in value.values())
+    if not numbers or set(value) - {"step"} != {"from", "to"} or value["from"] >= value["to"]:
+        raise ValueError("this is not a range. Write it like { from = 0.7, to = 1.0, step = 0.05 }")
+    low, high = value["from"], value["to"]
+    step = value.get("step", (high - low) / (_CHOICES_IN_RANGE - 1))
+    if step * (MAX_CHOICES - 1) < high - low:
+        raise ValueError(f"a range may have up to {MAX_CHOICES} values. Use a larger step")
+    return [*(round(low + i * step, 6) for i in range(math.ceil((high - low) / step - 1e-6))), high]
+
+
+def _check_order(table: Table, low: str, high: str) -> None:
+    least, most = getattr(table, low), getattr(table, high)
+    if least is not None and most is not None and least > most:
+        raise ValueError(f"{low} ({least:g}) is above {high} ({most:g}). Correct one of them")
+
+
+Setting = Annotated[float | Literal["OPEN", "CLOSED"], BeforeValidator(_parse_setting)]
+Minutes = Annotated[float, Field(ge=0, le=MAX_HOURS * 60)]
+_CHOICES = (Field(min_length=1, max_length=MAX_CHOICES), BeforeValidator(_expand_range))
+
+
+class Outage(Table):
+    """Between two clock times on every day, or between two dates."""
+
+    start: Moment = Field(alias="from")
+    end: Moment = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.start, int) != isinstance(self.end, int):
+            raise ValueError("one end has a date and the other has none. Give both a date, or neither")
+        start, end = self.start, self.end
+        dated = isinstance(start, dt.datetime) and isinstance(end, dt.datetime)
+        if start == end or (dated and str(end) < str(start)):
+            raise ValueError("'to' is not after 'from'. Correct one of them")
+        return self
+
+
+class CompanionOptions(Table):
+    """The companion's setting while its leader is on, and while it is off."""
+
+    on: Setting
+    off: Setting
+
+
+class LinkOptions(Table):
+    """A link with a table of its own is scheduled, unless it says otherwise."""
+
+    scheduled: bool = True
+    speeds: Annotated[tuple[Annotated[float, Field(gt=0, le=10)], ...], *_CHOICES] | None = None
+    settings: Annotated[tuple[Setting, ...], *_CHOICES] | None = None
+    max_starts: NonNegativeInt | None = None
+    min_run: Minutes | None = None
+    min_rest: Minutes | None = None
+    out_of_service: tuple[Outage, ...] = ()
+    companions: dict[str, CompanionOptions] | None = None  # None: those that the file's controls show
+
+    @field_validator("out_of_service", mode="before")
+    @classmethod
+    def _always_or_never(cls, value: object) -> object:
+        if isinstance(value, bool):
+            return [{"from": "00:00", "to": "24:00"}] if value else []
+        return as_list(value)
+
+
+class LevelRange(Table):
+    min_level: NonNegativeFloat | None = None
+    max_level: NonNegativeFloat | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self, "min_level", "max_level")
+        return self
+
+
+class Target(LevelRange):
+    at: Clock
+
+
+class TankLimits(LevelRange):
+    end_level: NonNegativeFloat | None = None
+    targets: Annotated[tuple[Target, ...], BeforeValidator(as_list)] = ()
+
+
+class PressureRange(Table):
+    min_pressure: float | None = None
+    max_pressure: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self, "min_pressure", "max_pressure")
+        return self
+
+
+class SourceOptions(Table):
+    cost_per_m3: NonNegativeFloat = 0.0
+    daily_licence: NonNegativeFloat | None = None  # m³
+
+
+class QualityLimits(Table):
+    nodes: Ids = ()  # none: every tank and every consumer
+    min_chlorine: NonNegativeFloat | None = None
+    max_chlorine: NonNegativeFloat | None = None
+    max_age: PositiveFloat | None = None  # hours
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _check_order(self, "min_chlorine", "max_chlorine")
+        return self
+
+
+class Study(Table):
+    """What to schedule, within which limits and at which prices. Every key is described in docs/study.md."""
+
+    format: Format = FORMAT
+    hours: float = Field(24.0, ge=1 / 60, le=MAX_HOURS)
+    step: float = Field(15.0, ge=1, le=24 * 60)  # minutes
+    start: dt.date | None = None  # the time on that day is the file's Start ClockTime
+    time_zone: str | None = None
+    tariff: Tariff | None = None
+
+    schedule_only: Ids | None = None
+    max_starts: NonNegativeInt = 3
+    min_run: Minutes = 0.0
+    min_rest: Minutes = 0.0
+    links: dict[str, LinkOptions] = {}
+
+    no_full_tanks: bool = False
+    tanks: dict[str, TankLimits] = {}
+    consumers: PressureRange = Field(default_factory=PressureRange)
+    junctions: dict[str, PressureRange] = {}
+    sources: dict[str, SourceOptions] = {}
+    quality: Annotated[tuple[QualityLimits, ...], BeforeValidator(as_list)] = ()
+
+    method: str = "ga"
+    seed: NonNegativeInt = 0
+    time_limit: PositiveFloat | None = None  # seconds
+    evaluations: PositiveInt | None = None
+    workers: Annotated[int, Field(ge=1, le=1024)] | None = None  # None: all cores
+
+    _file: str | None = PrivateAttr(None)
+    _inputs: tuple[Path, ...] = PrivateAttr(())
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and zoneinfo.ZoneInfo(name).key
+        except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+            known = sorted(zoneinfo.available_timezones())
+            raise ValueError(str(unknown_name("time zone", str(name), known)).rstrip(".")) from None
+
+    @property
+    def file(self) -> str | None:
+        """The file that this study was read from."""
+        return self._file
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """That file, and every file that it or a flag names."""
+        return self._inputs
+
+    def replaced(self, changes: dict[str, Any], *, file: str | None, inputs: list[Path]) -> Study:
+        """A copy with other values, which must be valid already."""
+        study = self.model_copy(update=changes)
+        study._file, study._inputs = file, tuple(dict.fromkeys(inputs))
+        return study
