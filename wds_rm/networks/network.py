@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+from wds_rm.networks.document import Document
 from wds_rm.networks.inventory import Inventory, take_inventory
 from wds_rm.networks.toolkit import Project
 
@@ -16,6 +17,7 @@ class Network:
     name: str  # the file, as messages should name it
     data: bytes
     encoding: str = "utf-8"
+    notices: tuple[str, ...] = ()  # what the user should be told about how the file was read
 
     def open(self) -> Project:
         return Project(self.data)
@@ -24,3 +26,11 @@ class Network:
     def inventory(self) -> Inventory:
         with self.open() as project:
             return take_inventory(project, self.encoding)
+
+    @property
+    def document(self) -> Document:
+        """A new copy of the text each time, to read or to edit."""
+        return Document(self.data, self.encoding)
+
+    def edited(self, document: Document) -> Network:
+        return replace(self, data=document.data)
