@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-_STUDY = ("study", "tariff", "hours", "step", "max_starts", "min_pressure", "no_full_tanks")
+_STUDY = ("study", "tariff", "start", "time_zone", "hours", "step", "max_starts", "min_pressure", "no_full_tanks")
 _EFFORT = ("time_limit", "evaluations", "seed", "workers")
 
 
@@ -21,8 +21,10 @@ def add_study_flags(parser: argparse.ArgumentParser, *, needs_study: bool = Fals
     add = parser.add_argument_group("study", "A flag beats the study file, which beats the .inp.").add_argument
     add("--study", metavar="FILE", required=needs_study, help="limits, prices and what to schedule; see 'wds-rm init'")
     add("--tariff", metavar="FILE", help="electricity prices to use in place of the .inp's")
+    add("--start", metavar="DATE", help="the first day, like 2026-03-02, for prices that depend on the date")
+    add("--time-zone", metavar="NAME", help="like Europe/London, for clock changes and prices stamped in UTC")
     add("--hours", metavar="H", type=float, help="the length of the schedule (default: 24)")
-    add("--step", metavar="MINUTES", type=int, help="the grid of switching times")
+    add("--step", metavar="MINUTES", type=float, help="the grid of switching times (default: 15)")
     add("--max-starts", metavar="N", type=int, help="starts per pump and day (default: 3)")
     add(
         "--min-pressure",

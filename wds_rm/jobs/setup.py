@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath, refuse_overwriting
-from wds_rm.networks.load import load_network
+from wds_rm.jobs.stopwatch import job_start
+from wds_rm.networks.load import Source, load_network
 from wds_rm.networks.network import Network
 from wds_rm.study.read import load_study
 from wds_rm.study.resolve import resolve_terms
 from wds_rm.study.schema import Study
 from wds_rm.study.terms import Terms
+from wds_rm.validation.plan import Effort, Progress
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +27,33 @@ class Setup:
     network: Network
     study: Study
     inputs: tuple[Path, ...]  # the user's files
+    started: float
 
     @cached_property
     def terms(self) -> Terms:
         return resolve_terms(self.study, self.network)
 
+    def effort(self, progress: Callable[[Progress], None] | None = None) -> Effort:
+        """The study's limits on a search, counted from the start of the job."""
+        from loky import cpu_count  # heeds a container's quota, and the limit on processes in Windows
 
-def set_up(network: Any, study: StrPath | Study | None = None, **flags: Any) -> Setup:
-    """`network` is a path or a WNTR model. `flags` are the study flags; None stands for one that was not given."""
-    files = (network, study, flags.get("tariff"))
-    inputs = tuple(Path(file) for file in files if isinstance(file, str | Path))
-    given = {name: value for name, value in flags.items() if value is not None}
-    return Setup(load_network(network), load_study(study, **given), inputs)
+        study = self.study
+        return Effort(
+            seed=study.seed,
+            workers=study.workers or cpu_count(),
+            evaluations=study.evaluations,
+            time_limit=study.time_limit,
+            started=self.started,
+            on_progress=progress or (lambda _: None),
+        )
+
+
+def set_up(network: Source, study: StrPath | Study | None = None, **flags: Any) -> Setup:
+    """Call it first in a job: it starts the clock. `flags` are keys of a study; None stands for one not given."""
+    started = job_start()
+    loaded = load_study(study, **flags)  # before the network, which takes longer
+    files = (Path(network),) if isinstance(network, str | PathLike) else ()
+    return Setup(load_network(network), loaded, (*files, *loaded.files), started)
 
 
 def prepare_folder(out: StrPath, names: Iterable[str], inputs: Iterable[StrPath]) -> Path:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 import wds_rm
+from wds_rm.jobs.setup import Setup
 from wds_rm.networks.units import Units
 from wds_rm.validation.bill import Bill
 from wds_rm.validation.faults import Fault
@@ -57,14 +58,20 @@ def fault_summary(faults: Iterable[Fault], units: Units) -> list[dict[str, Any]]
     ]
 
 
-def provenance(inputs: Iterable[Path], settings: Mapping[str, Any], effort: Effort | None = None) -> dict[str, Any]:
-    """What it takes to repeat a run. `settings` is the study after the flags, as plain values."""
+def provenance(setup: Setup, effort: Effort | None = None) -> dict[str, Any]:
+    """What it takes to repeat a run."""
     versions = {"wds-rm": wds_rm.__version__, "python": platform.python_version()}
     record = {
         "versions": versions | {name: version(name) for name in _LIBRARIES},
-        "inputs": [{"file": str(file), "sha256": hashlib.sha256(file.read_bytes()).hexdigest()} for file in inputs],
-        "settings": settings,
+        "inputs": [{"file": str(file), "sha256": _sha256(file)} for file in setup.inputs],
+        # The tariff can hold years of prices: its file's hash stands for it.
+        "settings": setup.study.model_dump(mode="json", by_alias=True, exclude={"tariff"}, exclude_none=True),
     }
     if effort:
         record["effort"] = {name: getattr(effort, name) for name in ("seed", "evaluations", "time_limit", "workers")}
     return record
+
+
+def _sha256(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
