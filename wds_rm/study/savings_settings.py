@@ -1,0 +1,78 @@
+"""The [savings] table of a study. Levels and flows are in the units of the network's file."""
+
+from __future__ import annotations
+
+import datetime as dt
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+
+from wds_rm.study.fields import MAX_DAYS, DateTime, InputPath, Table
+from wds_rm.study.tariff import Tariff
+
+Growth = Annotated[float, Field(gt=-100, le=1000)]
+ForecastError = Annotated[float, Field(ge=0, le=100)]
+
+
+class SetPoint(Table):
+    """How a link is run today, where the file does not say."""
+
+    link: str
+    tank: str
+    on_below: NonNegativeFloat
+    off_above: NonNegativeFloat
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.on_below >= self.off_above:
+            raise ValueError("on_below is not below off_above. Correct one of them")
+        return self
+
+
+class Incident(Table):
+    """A link or a tank out of service, or a burst at a junction."""
+
+    start: DateTime = Field(alias="from")
+    end: DateTime = Field(alias="to")
+    out_of_service: str | None = None
+    burst: str | None = None
+    flow: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.out_of_service is None) == (self.burst is None):
+            raise ValueError("an event is either out_of_service or a burst. Give one of the two")
+        if (self.burst is None) != (self.flow is None):
+            raise ValueError("a burst needs a flow, and only a burst has one. Give both or neither")
+        return self
+
+
+class Scenario(Table):
+    """The study again, with whatever is given here in the place of its own."""
+
+    name: str = Field(min_length=1)
+    start: dt.date | None = None
+    tariff: Tariff | None = None
+    demand_growth_pct: Growth | None = None
+    forecast_error_pct: ForecastError | None = None
+    seed: NonNegativeInt | None = None
+
+
+class SavingsSettings(Table):
+    days: int = Field(7, ge=1, le=MAX_DAYS)
+    margin_pct: float = Field(10.0, ge=0, le=50)  # of each tank's range, which plans keep above its minimum
+    demand: InputPath | None = None
+    demand_growth_pct: Growth = 0.0
+    forecast: Literal["perfect", "learned"] = "perfect"
+    forecast_error_pct: ForecastError = 0.0  # added to either forecast
+    set_points: tuple[SetPoint, ...] = ()
+    tune_set_points: bool = False
+    events: tuple[Incident, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [scenario.name for scenario in self.scenarios]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two scenarios are named '{twice[0]}'. Rename one")
+        return self
