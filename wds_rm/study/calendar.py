@@ -6,6 +6,7 @@ import datetime as dt
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
@@ -45,7 +46,7 @@ class Calendar:
     def zone(self) -> dt.tzinfo:
         return ZoneInfo(self.time_zone) if self.time_zone and self.date else dt.UTC
 
-    @property
+    @cached_property
     def origin(self) -> dt.datetime:
         """The start, in UTC."""
         midnight = dt.datetime.combine(self.date or _STAND_IN, dt.time(), self.zone)
@@ -61,7 +62,8 @@ class Calendar:
 
     def second_of(self, moment: dt.datetime) -> int:
         """A moment without an offset is local time."""
-        self.need_date(f"{moment:%Y-%m-%d %H:%M} is a date")
+        if self.date is None:
+            self.need_date(f"{moment:%Y-%m-%d %H:%M} is a date")
         aware = moment if moment.tzinfo else moment.replace(tzinfo=self.zone)
         return round((aware.astimezone(dt.UTC) - self.origin).total_seconds())
 
@@ -89,6 +91,10 @@ class Calendar:
     def month_of(self, date: dt.date) -> str:
         """The name of a billing month: "2026-03", or "month 1" in a study without a date."""
         return f"{date:%Y-%m}" if self.date else f"month {12 * (date.year - _STAND_IN.year) + date.month}"
+
+    @property
+    def first_month(self) -> str:
+        return self.month_of(self.date or _STAND_IN)
 
     def months(self, start: int, end: int) -> dict[str, Period]:
         """The part of each billing month that lies from `start` up to `end`."""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationInfo
 
-from wds_rm.study.spelling import format_clock, parse_clock
+from wds_rm.study.spelling import YEARS, format_clock, parse_clock
 
 FORMAT = 1
 MAX_HOURS = 31 * 24  # of one schedule
@@ -47,13 +48,17 @@ def _check_format(version: int) -> int:
     return version
 
 
-def _parse_date_time(value: object) -> object:
-    if isinstance(value, dt.date):
-        value = value.isoformat()
-    try:
-        return dt.datetime.fromisoformat(str(value).strip())
-    except ValueError:
-        raise ValueError(f"'{value}' is not a date. Write it like 2026-03-29 or 2026-03-29 07:30") from None
+def _parse_date_time(value: object) -> dt.datetime:
+    with suppress(ValueError):
+        if (moment := dt.datetime.fromisoformat(str(value).strip())).year in YEARS:
+            return moment
+    raise ValueError(f"'{value}' is not a date. Write it like 2026-03-29, with the year first")
+
+
+def _parse_date(value: object) -> dt.date:
+    if (moment := _parse_date_time(value)).time() != dt.time():
+        raise ValueError("only a date belongs here. Leave out the time: a study begins at the .inp's Start ClockTime")
+    return moment.date()
 
 
 def _parse_moment(value: object) -> object:
@@ -70,6 +75,7 @@ Format = Annotated[int, Field(ge=1), AfterValidator(_check_format)]
 InputPath = Annotated[Path, AfterValidator(locate)]  # relative to the file that names it
 Ids = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Clock = Annotated[int, BeforeValidator(parse_clock), PlainSerializer(format_clock)]  # seconds after midnight
+Date = Annotated[dt.date, BeforeValidator(_parse_date)]
 DateTime = Annotated[dt.datetime, BeforeValidator(_parse_date_time)]  # a date alone is its midnight
 Moment = Annotated[  # a clock time, on every day, or one date and time
     int | dt.datetime,

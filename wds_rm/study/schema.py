@@ -21,8 +21,9 @@ from pydantic import (
 )
 
 from wds_rm.common.errors import unknown_name
-from wds_rm.study.fields import FORMAT, MAX_HOURS, Clock, Format, Ids, Moment, Table, as_list
-from wds_rm.study.tariff import Tariff
+from wds_rm.study.fields import FORMAT, MAX_HOURS, Clock, Date, Format, Ids, Moment, Table, as_list
+from wds_rm.study.savings_settings import SavingsSettings
+from wds_rm.study.tariff import TariffSource
 
 MAX_CHOICES = 64  # speeds or settings of one link
 _CHOICES_IN_RANGE = 5
@@ -157,21 +158,21 @@ class Study(Table):
     format: Format = FORMAT
     hours: float = Field(24.0, ge=1 / 60, le=MAX_HOURS)
     step: float = Field(15.0, ge=1, le=24 * 60)  # minutes
-    start: dt.date | None = None  # the time on that day is the file's Start ClockTime
+    start: Date | None = None  # the time on that day is the file's Start ClockTime
     time_zone: str | None = None
-    tariff: Tariff | None = None
+    tariff: TariffSource = None
 
     schedule_only: Ids | None = None
     max_starts: NonNegativeInt = 3
     min_run: Minutes = 0.0
     min_rest: Minutes = 0.0
-    links: dict[str, LinkOptions] = {}
+    links: dict[str, LinkOptions] = Field(default_factory=dict)
 
     no_full_tanks: bool = False
-    tanks: dict[str, TankLimits] = {}
+    tanks: dict[str, TankLimits] = Field(default_factory=dict)
     consumers: PressureRange = Field(default_factory=PressureRange)
-    junctions: dict[str, PressureRange] = {}
-    sources: dict[str, SourceOptions] = {}
+    junctions: dict[str, PressureRange] = Field(default_factory=dict)
+    sources: dict[str, SourceOptions] = Field(default_factory=dict)
     quality: Annotated[tuple[QualityLimits, ...], BeforeValidator(as_list)] = ()
 
     method: str = "ga"
@@ -179,6 +180,8 @@ class Study(Table):
     time_limit: PositiveFloat | None = None  # seconds
     evaluations: PositiveInt | None = None
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None  # None: all cores
+
+    savings: SavingsSettings = Field(default_factory=SavingsSettings)
 
     _file: str | None = PrivateAttr(None)
     _inputs: tuple[Path, ...] = PrivateAttr(())
@@ -190,7 +193,7 @@ class Study(Table):
             return name and zoneinfo.ZoneInfo(name).key
         except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
             known = sorted(zoneinfo.available_timezones())
-            raise ValueError(str(unknown_name("time zone", str(name), known)).rstrip(".")) from None
+            raise ValueError(str(unknown_name("time zone", str(name), known))) from None
 
     @property
     def file(self) -> str | None:

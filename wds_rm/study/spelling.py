@@ -13,6 +13,7 @@ MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
+YEARS = range(1900, 2200)
 SUNDAY, HOLIDAY = 6, 7  # kinds of day; 0 is Monday
 EVERY_DAY = frozenset(range(HOLIDAY + 1))
 _LEAP_YEAR = [dt.date(2000, 1, 1) + dt.timedelta(days) for days in range(366)]

@@ -102,6 +102,7 @@ class Meter:
     window: int = 0  # demand is averaged over windows of this length; 0: the instantaneous peak
     window_offset: int = 0  # the start of one such window
     incurred_kw: float = 0.0  # already paid for: only demand above it is charged
+    month: str = ""  # as Calendar.months names it
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,7 @@ class Blocks:
     from_kwh: tuple[float, ...]  # where each block begins, from 0
     prices: tuple[float, ...]
     used_kwh: float = 0.0  # before the horizon
+    month: str = ""
 
 
 @dataclass(frozen=True, eq=False)

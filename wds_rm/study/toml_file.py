@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -17,6 +18,11 @@ from wds_rm.study.text import decode
 MAX_TOML_BYTES = 10_000_000
 Model = TypeVar("Model", bound=BaseModel)
 _SYNTAX_CURE = "Put text and clock times in quotes, write numbers with a decimal point, and use / in paths."
+
+
+def is_toml(path: Path) -> bool:
+    """Notepad saves tariff.toml as tariff.toml.txt."""
+    return ".toml" in [suffix.lower() for suffix in path.suffixes]
 
 
 def read_toml(path: StrPath) -> dict[str, Any]:
@@ -53,7 +59,7 @@ def _explain(model: type[BaseModel], found: Mapping[str, Any], file: StrPath | N
     if isinstance(cause := found.get("ctx", {}).get("error"), InputError):
         return cause
     if cause is not None and kind == "value_error":
-        return InputError(f"{cause}.", file=file, place=_place(location))
+        return InputError(re.sub(r"(?<![.?])$", ".", str(cause)), file=file, place=_place(location))
     wanted = _WANTED.get(kind) or found["msg"].removeprefix("Input should be ")
     return InputError(
         f"{found['input']!r} is not allowed", file=file, place=_place(location), cure=f"Expected {wanted}."
@@ -66,9 +72,6 @@ _WANTED = {
     **dict.fromkeys(("float_parsing", "float_type"), "a number"),
     **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "a whole number"),
     **dict.fromkeys(("bool_parsing", "bool_type"), "true or false"),
-    **dict.fromkeys(
-        ("date_from_datetime_parsing", "date_from_datetime_inexact", "date_type"), "a date like 2026-03-29"
-    ),
     **dict.fromkeys(("string_type", "path_type"), "text in quotes"),
     "too_short": "a list that is not empty",
 }

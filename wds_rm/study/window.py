@@ -22,6 +22,10 @@ class Window:
     def stretches(self) -> tuple[Stretch, ...]:
         return tuple(self.calendar.stretches(self.start, self.end))
 
+    @cached_property
+    def months(self) -> dict[str, Period]:
+        return self.calendar.months(self.start, self.end)
+
     def inside(self, periods: Iterable[Period | None]) -> tuple[Period, ...]:
         """The parts of periods of the study that lie in the window, counted from its start."""
         cut = [(max(first, self.start), min(last, self.end)) for first, last in filter(None, periods)]

@@ -1,0 +1,89 @@
+"""The price of a kWh through a window: from the network's file, from bands, or from a market."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.clock import DAY
+from wds_rm.common.errors import InputError
+from wds_rm.networks.codes import Time
+from wds_rm.networks.network import Network
+from wds_rm.study.habits import habits_of
+from wds_rm.study.tariff import Market, Tariff
+from wds_rm.study.window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Each price holds from its time, in seconds from the window's start, up to the next."""
+
+    times: Ints
+    prices: Floats
+    notices: tuple[str, ...] = ()
+
+    def at(self, times: Ints) -> Floats:
+        return self.prices[np.searchsorted(self.times, times, side="right") - 1]
+
+
+def all_times(steps: Sequence[Steps]) -> Ints:
+    return np.unique(np.concatenate([[0], *(each.times for each in steps)]))
+
+
+def network_prices(network: Network, pump: str, window: Window) -> Steps:
+    """Price patterns follow Pattern Start, not the clock."""
+    times, pattern = network.inventory.times, habits_of(network).prices[pump]
+    step, shift = times[Time.PATTERN_STEP], times[Time.PATTERN_START] + window.start
+    periods = np.arange(shift // step, (shift + window.end - window.start - 1) // step + 1)
+    return Steps((periods * step - shift).clip(0), pattern[periods % len(pattern)])
+
+
+def tariff_prices(tariff: Tariff, station: str, window: Window) -> Steps:
+    """A station's bands, with its market prices added."""
+    bands = _band_prices(tariff, station, window)
+    if (market := tariff.supplies[station].market) is None:
+        return bands
+    spot = _market_prices(market, window)
+    times = all_times([bands, spot])
+    return Steps(times, bands.at(times) + spot.at(times), bands.notices + spot.notices)
+
+
+def _band_prices(tariff: Tariff, station: str, window: Window) -> Steps:
+    timetable, changes = tariff.timetables[station], {}
+    if any(days.needs_date for days in timetable.days):
+        window.calendar.need_date("the tariff's prices depend on the day")
+    for stretch in window.stretches:
+        for clock, price in timetable.on(stretch.date, tariff.holidays):
+            if span := stretch.between(clock, DAY):
+                changes[span[0] - window.start] = price
+    unlisted = not tariff.holidays and any(days.names_holidays for days in timetable.days)
+    notice = "The tariff has prices for holidays, but lists none. List them under holidays in a TOML tariff."
+    return Steps(np.array(list(changes)), np.array(list(changes.values())), (notice,) * unlisted)
+
+
+def _market_prices(market: Market, window: Window) -> Steps:
+    series, calendar, notices = market.series, window.calendar, []
+    edges, prices = series.edges(calendar), series.values[:, 0] * market.factor
+
+    def spelled(*seconds: int) -> str:
+        return " to ".join(f"{calendar.local(int(second)):%Y-%m-%d %H:%M}" for second in seconds)
+
+    # A later plan may look beyond the prices that are published, but the study's own hours must be covered.
+    if edges[0] > window.start or (edges[-1] < window.end and (window.start == 0 or edges[-1] - edges[0] < DAY)):
+        cause = f"the prices run from {spelled(edges[0], edges[-1])}"
+        cause += f", and the study from {spelled(window.start, window.end)}"
+        raise InputError(cause, file=series.file, cure="Add the missing prices, or change the start or the length.")
+    if edges[-1] < window.end:
+        notices.append(f"Market prices end at {spelled(edges[-1])}. Plans assume that their last day repeats.")
+    if not calendar.time_zone and all(stamp.tzname() == "UTC" for stamp in (series.stamps[0], series.stamps[-1])):
+        notices.append("Market prices are in UTC, and so is the network's clock, since the study has no time zone.")
+    last_day = np.append(edges[-1] - DAY, edges[(edges > edges[-1] - DAY)][:-1])
+    repeats = np.arange(max(window.start - edges[-1], 0) // DAY, -((edges[-1] - window.end) // DAY)) + 1
+    known = Steps(edges[:-1], prices)
+    times = np.append(known.times, last_day + DAY * repeats[:, None])
+    whole = Steps(times, np.append(prices, np.tile(known.at(last_day), len(repeats))))
+    inside = np.append(window.start, times[(times > window.start) & (times < window.end)])
+    return Steps(inside - window.start, whole.at(inside), tuple(notices))
