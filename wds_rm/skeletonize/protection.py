@@ -1,0 +1,85 @@
+"""What a reduction must leave in place, and why."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.common.arrays import Bools
+from wds_rm.networks.codes import LinkKind, NodeKind, RuleObject
+from wds_rm.networks.inventory import Inventory
+from wds_rm.skeletonize.layout import Layout
+from wds_rm.skeletonize.snapshots import Snapshots
+
+_LARGE_INFLOW = 0.01  # of all demand
+_LEAST_EMITTER_PRESSURE = 2.0  # m: below it, an emitter could not stand in for others
+
+
+@dataclass(frozen=True, eq=False)
+class Protection:
+    reasons: dict[int, str]  # the nodes that stay, each with the first reason found
+    watched: Bools  # [node]: a control or a limit reads its pressure
+    pinned: Bools  # [node]: its demand depends on its pressure, so that it takes no other node's
+    switched: Bools  # [link]: it keeps its ID and its controls, though a pipe may take in its neighbours
+    untouched: Bools  # [link]: it stays just as it is
+
+
+def protect(
+    inventory: Inventory,
+    layout: Layout,
+    snapshots: Snapshots,
+    *,
+    nodes: Collection[str],
+    links: Collection[str],
+    scheduled: Collection[str],
+    lump_outflows: bool,
+) -> Protection:
+    """`nodes` and `links` are those that the user names. Unless `lump_outflows`, all emitters and leaks stay."""
+    reasons: dict[int, str] = {}
+
+    def keep(positions: Iterable[int], reason: str) -> None:
+        for node in positions:
+            reasons.setdefault(int(node), reason)
+
+    premises = [premise for rule in inventory.rules for premise in rule.premises]
+    keep(np.flatnonzero(inventory.node_kinds == NodeKind.TANK), "tank")
+    keep(np.flatnonzero(inventory.node_kinds == NodeKind.RESERVOIR), "reservoir")
+    keep((inventory.nodes[name] for name in nodes), "asked for, or named by a limit")
+    keep((control.node for control in inventory.controls if control.node is not None), "named by a control")
+    keep((premise.position for premise in premises if premise.subject == RuleObject.NODE), "named by a rule")
+    watched = np.isin(np.arange(len(inventory.nodes)), list(reasons))
+
+    ends, untouched = inventory.link_ends, inventory.link_kinds >= LinkKind.PUMP
+    keep(ends[inventory.link_kinds == LinkKind.PUMP].ravel(), "end of a pump")
+    keep(ends[untouched].ravel(), "end of a valve")
+    untouched[[inventory.links[name] for name in links]] = True
+    untouched[[premise.position for premise in premises if premise.subject == RuleObject.LINK]] = True
+    keep(ends[untouched].ravel(), "end of a pipe that was asked for, or that a rule reads")
+    if not lump_outflows:
+        untouched |= layout.leaking
+        keep(ends[layout.leaking].ravel(), "end of a leaking pipe")
+        keep(np.flatnonzero(layout.emitting), "emitter")
+
+    drawn = layout.whole.demands @ np.abs(snapshots.multipliers).mean(axis=0)
+    inflow = layout.whole.demands @ np.maximum(-snapshots.multipliers, 0).mean(axis=0)
+    keep(np.flatnonzero(inflow > _LARGE_INFLOW * drawn.sum()), "inflow")
+    keep([] if layout.traced is None else [layout.traced], "start of a water quality trace")
+    pinned = _low_pressure(inventory, layout, snapshots, lump_outflows)
+    keep(np.flatnonzero(pinned), "low pressure, where outflow depends on pressure")
+    keep(ends[pinned[ends].any(axis=1)].ravel(), "next to low pressure, where outflow depends on pressure")
+
+    switched = np.zeros(len(ends), dtype=bool)
+    switched[[control.link for control in inventory.controls]] = True
+    switched[[action.link for rule in inventory.rules for action in rule.then + rule.otherwise]] = True
+    switched[[inventory.links[name] for name in scheduled]] = True
+    return Protection(reasons, watched, pinned, switched, untouched)
+
+
+def _low_pressure(inventory: Inventory, layout: Layout, snapshots: Snapshots, lump_outflows: bool) -> Bools:
+    """The junctions that, with water in the tanks, sometimes lack the pressure to deliver a share of others' outflow."""
+    needed = max(layout.full_demand_pressure or -np.inf, _LEAST_EMITTER_PRESSURE if lump_outflows else -np.inf)
+    dry = snapshots.dry.sum(axis=1)
+    short = snapshots.heads[dry == dry.min()] < inventory.elevations + needed
+    return (short.mean(axis=0) > 0.02) & (inventory.node_kinds == NodeKind.JUNCTION)

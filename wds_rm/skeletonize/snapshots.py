@@ -1,0 +1,138 @@
+"""Solutions of the full model at many instants: what the reduced model is fitted to and checked against."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from wds_rm.common.arrays import Bools, Floats, Ints
+from wds_rm.common.clock import DAY
+from wds_rm.hydraulics.engine import DRY_MARGIN, Engine, Recorder
+from wds_rm.hydraulics.interface import CHATTER_STEP
+from wds_rm.hydraulics.run import Run
+from wds_rm.networks.codes import Link, LinkKind, Node, NodeKind, Option, Time
+from wds_rm.networks.network import Network
+from wds_rm.skeletonize.layout import Layout
+from wds_rm.skeletonize.pipes import LEAST_FLOW
+from wds_rm.skeletonize.trials import Errors, max_chatter, measure_errors, sound_until, vary_schedules
+from wds_rm.study.schedule import Schedule
+
+_TRAINING = ((1, 1.0), (3, 1.0), (1, 0.7), (6, 1.0), (1, 1.0), (2, 1.3), (2, 1.0), (6, 0.6))  # flips, demand factor
+_CHECK_FLIPS = (1, 1, 2)
+_CHECKS = 7
+_PER_RUN = 24  # snapshots
+_ACTIVE = 2
+_PLAUSIBLE = 300.0  # m beyond the ground and the fixed heads. EPANET gives far more where water has no way to go
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots:
+    """The first axis is the instant. Those from today's controls come first."""
+
+    heads: Floats  # [instant, node]
+    flows: Floats  # [instant, link]
+    active: Bools  # [instant, link]: a valve that holds its setting
+    multipliers: Floats  # [instant, category], with the category's sign
+    surplus: Floats  # [instant, node]: outflow beyond the demand, from emitters, leaks and a lack of pressure
+    plausible: Bools  # [instant, node]
+    dry: Bools  # [instant, tank]
+    today: int  # how many are from today's controls
+
+    def typical_flows(self, ends: Ints) -> Floats:
+        """The mean size of the flow in each link of the full model."""
+        counted = self.plausible[:, ends].all(axis=2)
+        return np.maximum((np.abs(self.flows) * counted).sum(axis=0) / counted.sum(axis=0).clip(1), LEAST_FLOW)
+
+
+class Trials:
+    """Runs the full model under today's controls, under schedules to fit to, and under others to check with."""
+
+    def __init__(
+        self, network: Network, layout: Layout, links: Sequence[str], horizon: int, given: Sequence[Schedule], seed: int
+    ) -> None:
+        self._inventory, self._layout = network.inventory, layout
+        self._links, self._horizon = tuple(links), horizon
+        self._rng = np.random.default_rng(seed)
+        self._rows: list[tuple] = []
+        with Engine(network, horizon) as engine:
+            today = self._sample(engine, None, 1.0)
+        from_today = len(self._rows)
+        flips, factors = zip(*_TRAINING[: max(3, len(_TRAINING) * DAY // horizon)], strict=True)
+        with Engine(network, horizon, links) as engine:
+            drawn = vary_schedules(self._inventory, today, links, flips, self._rng)
+            for schedule, factor in zip(drawn, factors, strict=False):
+                self._sample(engine, schedule, factor)
+            unseen = vary_schedules(self._inventory, today, links, _CHECK_FLIPS, self._rng)
+            checks = [(schedule, self._run(engine, schedule)) for schedule in islice(unseen, _CHECKS if links else 1)]
+            checks += [(schedule, self._sample(engine, schedule, 1.0)) for schedule in given]
+        self._checks = [(schedule, run, sound_until(self._inventory, run, today)) for schedule, run in checks]
+        self._given = len(given)
+        self.snapshots = self._collect(from_today)
+
+    def _run(self, engine: Engine, schedule: Schedule) -> Run:
+        return engine.run(schedule, nodes=(), max_chatter=max_chatter(self._horizon))
+
+    def _sample(self, engine: Engine, schedule: Schedule | None, demand_factor: float) -> Run:
+        """One run, with a snapshot at the first balanced step after each of some random times."""
+        project, recorder = engine.project, Recorder(engine, (), self._links)
+        own_multiplier = project.option(Option.DEMAND_MULTIPLIER)
+        project.call("setoption", Option.DEMAND_MULTIPLIER, own_multiplier * demand_factor)
+        marks = (np.arange(_PER_RUN) + self._rng.random(_PER_RUN) - 1) * self._horizon / _PER_RUN
+        chatter = previous = 0
+        for second, unbalanced in engine.steps(schedule):
+            recorder.record(second, unbalanced)
+            if len(marks) and second >= marks[0] and not (unbalanced and self._rows):
+                marks = marks[marks > second]
+                self._rows.append(self._snapshot(engine, second, own_multiplier * demand_factor))
+            chatter, previous = chatter + (second - previous <= CHATTER_STEP), second
+            if chatter > max_chatter(self._horizon):
+                break
+        project.call("setoption", Option.DEMAND_MULTIPLIER, own_multiplier)
+        return recorder.finish()
+
+    def _snapshot(self, engine: Engine, second: int, multiplier: float) -> tuple:
+        project, inventory, layout = engine.project, self._inventory, self._layout
+        period = (second + inventory.times[Time.PATTERN_START]) // inventory.times[Time.PATTERN_STEP]
+        active = np.zeros(len(inventory.links), dtype=bool)
+        for valve in np.flatnonzero(np.isin(inventory.link_kinds, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))):
+            active[valve] = project.link_value(valve, Link.STATUS) == _ACTIVE
+        surplus = np.zeros(0)
+        if layout.pressure_dependent:
+            surplus = project.node_values(Node.DEMAND) - project.node_values(Node.FULL_DEMAND)
+            surplus[len(inventory.junctions) :] = 0
+        return (
+            project.node_values(Node.HEAD) * inventory.units.length,
+            project.link_values(Link.FLOW) * inventory.units.flow,
+            active,
+            [multiplier * c.sign * x[period % len(x)] for c, x in zip(layout.categories, layout.patterns, strict=True)],
+            surplus * inventory.units.flow,
+        )
+
+    def _collect(self, from_today: int) -> Snapshots:
+        inventory = self._inventory
+        heads, flows, active, multipliers, surplus = map(np.array, zip(*self._rows, strict=True))
+        self._rows.clear()
+        if not surplus.size:
+            surplus = np.broadcast_to(0.0, heads.shape)
+        fixed = heads[:, inventory.node_kinds != NodeKind.JUNCTION]
+        low, high = min(fixed.min(), inventory.elevations.min()), max(fixed.max(), inventory.elevations.max())
+        plausible = (heads > low - _PLAUSIBLE) & (heads < high + _PLAUSIBLE)
+        floors = [tank.elevation + tank.min_level + DRY_MARGIN for tank in inventory.tanks]
+        dry = heads[:, inventory.node_kinds == NodeKind.TANK] <= floors
+        return Snapshots(heads, flows, active, multipliers, surplus, plausible, dry, from_today)
+
+    def check(self, reduced: Network) -> Errors:
+        """The median errors under the unseen schedules, or those under a given schedule where they are larger."""
+        with Engine(reduced, self._horizon, self._links) as engine:
+            errors = [
+                measure_errors(self._inventory, truth, self._run(engine, schedule), until)
+                for schedule, truth, until in self._checks
+            ]
+        count = len(errors) - self._given
+        middle = sorted(errors[:count], key=lambda error: error.tank)[count // 2]
+        energy = float(np.median([error.energy for error in errors[:count]]))
+        tanks = np.max([error.tanks for error in (middle, *errors[count:])], axis=0)
+        return Errors(tanks, max([energy, *(error.energy for error in errors[count:])]))

@@ -1,0 +1,126 @@
+"""The reduced model as an edit of the user's own text, so that all else in it carries through exactly."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from itertools import count
+
+import numpy as np
+
+from wds_rm.common.arrays import Floats
+from wds_rm.networks.codes import LinkKind
+from wds_rm.networks.document import Document, Row
+from wds_rm.networks.network import Network
+from wds_rm.skeletonize.layout import Layout, Skeleton, roughness_unit
+from wds_rm.skeletonize.pipes import NEW, Pipes
+
+_DIGITS = 9
+_NODE_SECTIONS = ("JUNCTIONS", "EMITTERS", "SOURCES", "QUALITY", "COORDINATES")
+_LINK_SECTIONS = ("PIPES", "STATUS", "LEAKAGE", "VERTICES")
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
+
+
+class Writer:
+    """Writes any number of reductions of one network, each within `outline`. The large text is read only once."""
+
+    def __init__(self, network: Network, layout: Layout, outline: Skeleton) -> None:
+        self._full, self._layout = network, layout
+        with network.open() as project:
+            self._patterns = {
+                number: project.read("getpatternid", number, returns="s")[0].decode(network.encoding, "surrogateescape")
+                for number, _ in layout.categories
+                if number
+            }
+        document = network.document
+        self._remove_others(document, outline)
+        for row in document.rows("DEMANDS"):
+            document.remove(row)
+        self._outline = network.edited(document)
+
+    def write(self, skeleton: Skeleton, emitters: Floats | None = None) -> Network:
+        """`emitters` has a coefficient for each node of the full model. They replace all emitters and leaks."""
+        document, names = self._outline.document, self._full.inventory.node_names
+        self._remove_others(document, skeleton)
+        self._write_demands(document, skeleton)
+        self._write_pipes(document, skeleton.pipes)
+        if emitters is not None:
+            for row in document.rows("EMITTERS", "LEAKAGE"):
+                document.remove(row)
+            for node in np.flatnonzero(emitters):
+                document.add("EMITTERS", (names[node], _rounded(emitters[node])))
+        return self._full.edited(document)
+
+    def _remove_others(self, document: Document, skeleton: Skeleton) -> None:
+        inventory, origins = self._full.inventory, skeleton.pipes.origin
+        nodes = {inventory.node_names[node] for node in skeleton.nodes}
+        links = {*inventory.pumps, *inventory.valves, *(inventory.link_names[link] for link in origins[origins != NEW])}
+        for sections, kept in ((_NODE_SECTIONS, nodes), (_LINK_SECTIONS, links)):
+            for section in sections:
+                for row in document.rows(section):
+                    is_range = section in ("STATUS", "QUALITY") and len(row.tokens) > 2
+                    if row.tokens[0] not in kept and not is_range:
+                        document.remove(row)
+        for row in document.rows("TAGS"):
+            if row.tokens[1] not in (nodes if row.says("NODE") else links):
+                document.remove(row)
+        for row in document.rows("REACTIONS"):
+            if (row.says("BULK") or row.says("WALL")) and len(row.tokens) == 3 and row.tokens[1] not in links:
+                document.remove(row)
+        for row in document.rows("LABELS"):
+            if len(row.tokens) > 3 and row.tokens[3] not in nodes:  # the label's anchor
+                document.remove(row)
+        for row in document.rows("REPORT"):
+            if row.says("NODE") or row.says("LINK"):
+                _keep_listed(document, row, nodes if row.says("NODE") else links)
+
+    def _write_demands(self, document: Document, skeleton: Skeleton) -> None:
+        inventory, categories, demands = self._full.inventory, self._layout.categories, skeleton.demands
+        kept = set(skeleton.nodes.tolist())
+        for row in document.rows("JUNCTIONS"):
+            if (node := inventory.nodes[row.tokens[0]]) not in kept:
+                continue
+            span, entries = slice(*demands.indptr[node : node + 2]), []
+            for column, base in zip(demands.indices[span], demands.data[span], strict=True):
+                pattern, sign = categories[column]
+                if base and pattern is not None:
+                    named = (self._patterns[pattern],) if pattern else ()
+                    entries.append((_rounded(sign * base / inventory.units.flow), *named))
+            name, elevation = (*row.tokens, "0")[:2]
+            document.replace(row, (name, elevation, *(entries[0] if len(entries) == 1 else (0,))))
+            for entry in entries if len(entries) > 1 else ():
+                document.add("DEMANDS", (name, *entry))
+
+    def _write_pipes(self, document: Document, pipes: Pipes) -> None:
+        inventory, originals = self._full.inventory, self._layout.whole.pipes
+        units, shaped = inventory.units, pipes.in_proportion()
+        before = originals[np.searchsorted(originals.origin, pipes.origin)]
+        changed = (pipes.origin == NEW) | (pipes.length != before.length) | (pipes.ends != before.ends).any(axis=1)
+        rows = {row.tokens[0]: row for row in document.rows("PIPES")}
+        taken = {name.upper() for name in inventory.links}
+        free_names = (name for number in count(1) if (name := f"EQ{number}") not in taken)
+        sizes = np.column_stack([shaped.length, shaped.diameter, shaped.roughness, shaped.minor])
+        sizes /= (units.length, units.diameter, roughness_unit(self._full, pipes.formula), 1)
+        moved, has_ranges = set(), any(len(row.tokens) > 2 for row in document.rows("STATUS"))
+        for pipe in np.flatnonzero(changed):
+            values = (*(inventory.node_names[node] for node in pipes.ends[pipe]), *map(_rounded, sizes[pipe]))
+            if (link := pipes.origin[pipe]) == NEW:
+                document.add("PIPES", (name := next(free_names), *values, "Open"))
+                if has_ranges:
+                    document.add("STATUS", (name, "Open"))  # a range of IDs might take it in
+                continue
+            status = "Closed" if self._layout.closed[link] else "Open"
+            is_check_valve = inventory.link_kinds[link] == LinkKind.CHECK_VALVE_PIPE
+            moved.add(name := inventory.link_names[link])
+            document.replace(rows[name], (name, *values, "CV" if is_check_valve else status))
+        for row in document.rows("VERTICES"):
+            if row.tokens[0] in moved:
+                document.remove(row)
+
+
+def _keep_listed(document: Document, row: Row, kept: Collection[str]) -> None:
+    if not (row.says("ALL", at=-1) or row.says("NONE", at=-1)):
+        listed = [name for name in row.tokens[1:] if name in kept]
+        document.replace(row, *([(row.tokens[0], *listed)] if listed else []))
