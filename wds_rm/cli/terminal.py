@@ -5,6 +5,9 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from wds_rm.cli import status
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -29,13 +32,13 @@ def show_notices(notices: Iterable[str]) -> None:
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, text_columns: int = 1) -> None:
     """The first `text_columns` are aligned left, and the rest, which hold figures, right."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
+    from wds_rm.report.text import text_table
 
-    table = Table(box=box.SIMPLE_HEAD)
-    for i, name in enumerate(header):
-        table.add_column(plain(name), justify="left" if i < text_columns else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    Console(markup=False, emoji=False, highlight=False).print(table)
+    cells = ([plain(cell) for cell in row] for row in rows)
+    show(f"\n{text_table(header, cells, text_columns=text_columns)}\n")
+
+
+def show_result(text: str, feasible: bool, out: str) -> int:
+    """Print a verdict and where its report is, and return the exit status."""
+    show(f"{text}\n\nReport: {Path(out, 'report.html')}")
+    return status.DONE if feasible else status.INFEASIBLE

@@ -33,6 +33,10 @@ class Setup:
     def terms(self) -> Terms:
         return resolve_terms(self.study, self.network)
 
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return (*self.network.notices, *self.terms.notices)
+
     def effort(self, progress: Callable[[Progress], None] | None = None) -> Effort:
         """The study's limits on a search, counted from the start of the job."""
         from loky import cpu_count  # heeds a container's quota, and the limit on processes in Windows

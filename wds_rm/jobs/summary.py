@@ -64,8 +64,7 @@ def provenance(setup: Setup, effort: Effort | None = None) -> dict[str, Any]:
     record = {
         "versions": versions | {name: version(name) for name in _LIBRARIES},
         "inputs": [{"file": str(file), "sha256": _sha256(file)} for file in setup.inputs],
-        # The tariff can hold years of prices: its file's hash stands for it.
-        "settings": setup.study.model_dump(mode="json", by_alias=True, exclude={"tariff"}, exclude_none=True),
+        "settings": setup.study.model_dump(mode="json", by_alias=True, exclude_none=True),
     }
     if effort:
         record["effort"] = {name: getattr(effort, name) for name in ("seed", "evaluations", "time_limit", "workers")}

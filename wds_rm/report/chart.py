@@ -80,7 +80,7 @@ def chart(
         right, top = 0.22, 0.08
         box = (left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height)
         drawn = Chart(figure.add_axes(box))
-        drawn.axes.locator_params(axis="y", nbins=max(round(height * 2), 3), steps=[1, 2, 5, 10])
+        drawn.axes.locator_params(axis="y", nbins=max(round(height * 2.6), 3), steps=[1, 2, 5, 10])
         drawn.axes.set_title("", y=1)  # a fixed place saves measuring every tick label
         yield drawn
         drawn.svg = _inline_svg(figure, description)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os.path
 from functools import cache
 from typing import Any
 
@@ -54,6 +55,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, money=money, percent=percent, sentence=sentence)
+    environment.filters.update(
+        number=number, money=money, percent=percent, sentence=sentence, basename=os.path.basename
+    )
     environment.globals.update(version=wds_rm.__version__, style=style)
     return environment

@@ -1,0 +1,172 @@
+"""What `optimize` and `validate` return, and the files that it becomes."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.files import StrPath, write_atomic
+from wds_rm.jobs.schedule_summary import schedule_summary
+from wds_rm.jobs.scheduled_inp import scheduled_inp
+from wds_rm.jobs.setup import prepare_folder
+from wds_rm.jobs.summary import bill_summary, summary_json
+from wds_rm.report.findings import Findings
+from wds_rm.report.pressures import pressures
+from wds_rm.report.schedule_page import schedule_page
+from wds_rm.report.schedule_text import schedule_text
+from wds_rm.study.schedule_file import schedule_csv
+from wds_rm.validation.judge import Verdict, followed_schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# In the order of writing: should the job be killed, the schedule matters most.
+FILES = SCHEDULE, OPTIMIZED, REDUCED, SUMMARY, REPORT = (
+    "schedule.csv",
+    "optimized.inp",
+    "reduced.inp",
+    "summary.json",
+    "report.html",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Operation:
+    """One way to run the pumps, as EPANET found it on the full model. Costs are zero where there are no prices."""
+
+    feasible: bool
+    total_cost: float
+    energy_cost: float
+    demand_cost: float
+    water_cost: float
+    kwh: float
+    faults: tuple[str, ...]
+
+
+class ScheduleResult:
+    """A schedule beside the file's own controls. `print` it for the verdict; docs/python.md describes each table.
+
+    Tables over time are indexed by the time since the start. Levels and pressures are in the file's units.
+    """
+
+    def __init__(self, findings: Findings, record: Mapping[str, Any], inputs: Sequence[Path]) -> None:
+        self._inputs, self._inp = inputs, None
+        if findings.verdict.schedule:
+            self._inp, notices = scheduled_inp(findings.judge, findings.verdict)
+            findings = replace(findings, notices=(*findings.notices, *notices))
+        self._findings = findings
+        self._summary_json = summary_json({**schedule_summary(findings), **record})
+
+    def __str__(self) -> str:
+        return schedule_text(self._findings)
+
+    def __repr__(self) -> str:
+        return f"<ScheduleResult: {self._findings.headline()[1]}>"
+
+    @property
+    def feasible(self) -> bool:
+        return self._findings.verdict.feasible
+
+    @property
+    def baseline(self) -> Operation:
+        """The file's own controls."""
+        return self._operation(self._findings.baseline)
+
+    @property
+    def optimized(self) -> Operation:
+        """The schedule; or the file's own controls again, where `validate` was given none."""
+        return self._operation(self._findings.verdict)
+
+    @property
+    def saving_pct(self) -> float | None:
+        """With the difference in stored water priced in. None where there is nothing to compare."""
+        saving = self._findings.saving
+        return saving.net_pct if saving else None
+
+    @property
+    def raw_saving_pct(self) -> float | None:
+        saving = self._findings.saving
+        return saving.raw_pct if saving else None
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self._findings.notices
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return dict(json.loads(self._summary_json))
+
+    @cached_property
+    def schedule(self) -> pd.DataFrame:
+        """A row for each change and a column for each link. A valve's OPEN is inf, and its CLOSED -inf."""
+        verdict = self._findings.verdict
+        schedule = verdict.schedule or followed_schedule(verdict.run)
+        seconds = sorted({second for changes in schedule.changes.values() for second, _ in changes})
+        rows = [[schedule.setting_at(link, second) for link in schedule.links] for second in seconds]
+        return _over_time(seconds, rows, schedule.links)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """A row for each hydraulic step and a column for each tank."""
+        run = self._findings.verdict.run
+        return _over_time(run.times, run.levels / self._findings.network.inventory.units.length, run.tanks)
+
+    @cached_property
+    def pressures(self) -> pd.DataFrame:
+        """A row for each hydraulic step and a column for each junction."""
+        run, inventory = self._findings.verdict.run, self._findings.network.inventory
+        return _over_time(run.times, pressures(run, inventory) / inventory.units.pressure, run.nodes)
+
+    @cached_property
+    def pumps(self) -> pd.DataFrame:
+        """A row for each pump: starts, kwh and cost, and the same with the prefix baseline_."""
+        import pandas as pd
+
+        findings, columns = self._findings, {}
+        for prefix, verdict in (("", findings.verdict), ("baseline_", findings.baseline)):
+            parts = {"starts": verdict.starts, "kwh": verdict.bill.kwh_by_pump, "cost": verdict.bill.cost_by_pump}
+            columns |= {prefix + name: [part[pump] for pump in verdict.run.pumps] for name, part in parts.items()}
+        return pd.DataFrame(columns, index=pd.Index(findings.verdict.run.pumps, name="pump"))
+
+    @cached_property
+    def trade_off(self) -> pd.DataFrame:
+        """A row for each limit on starts. Empty unless `optimize` was asked for it."""
+        import pandas as pd
+
+        columns = ["max_starts", "feasible", *bill_summary(self._findings.verdict.bill)]
+        return pd.DataFrame(self.summary["trade_off"], columns=columns).set_index("max_starts")
+
+    def write(self, out: StrPath) -> None:
+        """Write the files of `--out` to that folder."""
+        files = dict(self._small_files())
+        folder = prepare_folder(out, [*files, REPORT], self._inputs)
+        for name, content in files.items():
+            write_atomic(folder / name, content)
+        write_atomic(folder / REPORT, schedule_page(self._findings, self.summary))
+
+    def _small_files(self) -> Iterator[tuple[str, str | bytes]]:
+        findings = self._findings
+        if findings.method and findings.verdict.schedule:
+            yield SCHEDULE, schedule_csv(findings.verdict.schedule)
+        for name, network in ((OPTIMIZED, self._inp), (REDUCED, findings.plan.reduced)):
+            if network:
+                yield name, network.data
+        yield SUMMARY, self._summary_json
+
+    def _operation(self, verdict: Verdict) -> Operation:
+        faults = tuple(self._findings.faults(verdict))
+        return Operation(feasible=verdict.feasible, faults=faults, **bill_summary(verdict.bill))
+
+
+def _over_time(
+    seconds: Ints | Sequence[int], values: Floats | list[list[float]], columns: Sequence[str]
+) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(values, index=pd.to_timedelta(seconds, unit="s").rename("time"), columns=list(columns))

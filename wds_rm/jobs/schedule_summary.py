@@ -1,0 +1,69 @@
+"""summary.json of `optimize` and `validate`. Levels and pressures are in the file's units."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from wds_rm.jobs.summary import bill_summary, fault_summary
+from wds_rm.report.findings import Findings
+from wds_rm.validation.judge import Verdict
+
+_SAVING = ("raw", "raw_pct", "net", "net_pct", "stored_value")
+
+
+def schedule_summary(findings: Findings) -> dict[str, Any]:
+    units, rates, saving = findings.network.inventory.units, findings.terms.rates, findings.saving
+    return {
+        "feasible": findings.verdict.feasible,
+        "baseline": _operation(findings, findings.baseline),
+        "optimized": _operation(findings, findings.verdict),
+        "faults": fault_summary(findings.verdict.faults, units),
+        "saving": saving
+        and {name: getattr(saving, name) for name in _SAVING} | {"extra_stored_m3": saving.extra_stored},
+        "priced": rates.priced,
+        "units": {"currency": rates.currency, "level": units.length_name, "pressure": units.pressure_name},
+        "notices": findings.notices,
+        "trade_off": [
+            {"max_starts": starts, "feasible": verdict.feasible, **bill_summary(verdict.bill)}
+            for starts, verdict in sorted(findings.trade_off.items())
+        ],
+        "reduction": _reduction(findings),
+    }
+
+
+def _operation(findings: Findings, verdict: Verdict) -> dict[str, Any]:
+    units, run = findings.network.inventory.units, verdict.run
+    return {
+        **bill_summary(verdict.bill),
+        "feasible": verdict.feasible,
+        "faults": fault_summary(verdict.faults, units),
+        "starts": verdict.starts,
+        "end_levels": dict(zip(run.tanks, run.levels[-1] / units.length, strict=True)),
+    }
+
+
+def _reduction(findings: Findings) -> dict[str, Any] | None:
+    """The reduced model's size, and its largest errors under the schedule."""
+    model, reduced, full = findings.plan.reduced, findings.plan.reduced_run, findings.verdict.run
+    if model is None:
+        return None
+    inventory = findings.network.inventory
+    record: dict[str, Any] = {
+        "junctions": len(model.inventory.junctions),
+        "full_junctions": len(inventory.junctions),
+        "level_error": None,
+        "pressure_error": None,
+    }
+    if reduced and reduced.finished and full.finished:
+        times = np.intersect1d(
+            full.times, reduced.times
+        )  # an event such as a tank filling comes at its own time in each
+        kept = [inventory.nodes[node] for node in reduced.nodes]
+        heads = full.heads[full.step_at(times)][:, kept] - reduced.heads[reduced.step_at(times)]
+        levels = full.levels_at(times) - reduced.levels_at(times)
+        record["level_error"] = np.abs(levels).max(initial=0) / inventory.units.length
+        served = reduced.served[reduced.step_at(times)]
+        record["pressure_error"] = np.abs(heads).max(initial=0, where=served) / inventory.units.pressure
+    return record

@@ -1,0 +1,70 @@
+"""optimized.inp: the user's file with a schedule in it, checked on its own."""
+
+from __future__ import annotations
+
+import math
+
+from wds_rm.hydraulics.engine import Engine
+from wds_rm.hydraulics.run import Run
+from wds_rm.networks.codes import Option
+from wds_rm.networks.edits import with_duration, with_prices, with_schedule
+from wds_rm.networks.network import Network
+from wds_rm.study.resolve import resolve_terms
+from wds_rm.study.schema import Study
+from wds_rm.study.terms import Rates, Terms
+from wds_rm.validation.bill import bill_run
+from wds_rm.validation.judge import Judge, Verdict
+
+_AGREEMENT = 1e-4  # of the cost
+
+
+def scheduled_inp(judge: Judge, verdict: Verdict) -> tuple[Network, list[str]]:
+    """The file, and a notice for each way in which it differs from the verdict when EPANET runs it alone."""
+    assert verdict.schedule is not None
+    terms, notices = judge.terms, []
+    network = with_duration(with_schedule(judge.network, verdict.schedule.changes), terms.horizon)
+    if terms.rates.priced and not terms.rates.from_network:
+        network = with_prices(network, terms.rates.times, terms.rates.prices, _demand_charge(terms))
+    run = _run_alone(network, terms)
+    if verdict.run.finished and not run.finished:
+        network = _continuing_when_unbalanced(network)
+        run = _run_alone(network, terms)
+        notices.append("optimized.inp says 'Unbalanced Continue 10', because with 'Stop' EPANET ends the run early.")
+    own_rates = resolve_terms(Study(), network, horizon=terms.horizon).rates
+    cost, expected = bill_run(run, own_rates).total_cost, verdict.bill.total_cost
+    if not math.isclose(cost, expected, rel_tol=_AGREEMENT):
+        notices.append(f"Run alone, optimized.inp costs {cost:,.2f}, not {expected:,.2f}: {_cause(terms.rates)}.")
+    if verdict.feasible and (faults := judge.assess(run, verdict.schedule).faults):
+        notices.append(f"Run alone, optimized.inp breaks a limit: {faults[0].describe(network.inventory.units)}.")
+    return network, notices
+
+
+def _demand_charge(terms: Terms) -> float:
+    """An .inp knows one kind: on the highest demand of all pumps together, at any time."""
+    always, pumps = ((0, terms.horizon),), set(terms.rates.pumps)
+    return sum(meter.rate for meter in terms.rates.meters if set(meter.pumps) == pumps and meter.periods == always)
+
+
+def _cause(rates: Rates) -> str:
+    if not rates.from_network and (rates.meters or rates.blocks):
+        return "an .inp cannot hold all of this tariff's block prices and demand charges"
+    if rates.source_costs:
+        return "an .inp cannot hold the cost of water"
+    return "EPANET takes other time steps there, so that each step has one price"
+
+
+def _run_alone(network: Network, terms: Terms) -> Run:
+    with network.open() as project:
+        extra_trials = project.option(Option.EXTRA_TRIALS)
+    with Engine(network, terms.horizon) as engine:
+        engine.project.call("setoption", Option.EXTRA_TRIALS, extra_trials)  # the engine overrides "Unbalanced Stop"
+        return engine.run()
+
+
+def _continuing_when_unbalanced(network: Network) -> Network:
+    document = network.document
+    for row in document.rows("OPTIONS"):
+        if row.says("UNBA"):
+            document.replace(row)
+    document.add("OPTIONS", ("Unbalanced", "Continue", 10))
+    return network.edited(document)

@@ -1,0 +1,72 @@
+"""`validate`: replay a schedule, or the file's own controls, on the full model."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from wds_rm.common.files import StrPath
+from wds_rm.jobs.result import OPTIMIZED, REPORT, SUMMARY, ScheduleResult
+from wds_rm.jobs.setup import prepare_folder, set_up
+from wds_rm.jobs.summary import provenance
+from wds_rm.networks.load import Source
+from wds_rm.report.findings import Findings
+from wds_rm.study.schedule_file import read_schedule
+from wds_rm.study.schema import Study
+from wds_rm.validation.judge import Judge
+from wds_rm.validation.plan import Plan
+
+
+def validate(
+    network: Source,
+    schedule: StrPath | None = None,
+    *,
+    out: StrPath | None = None,
+    study: StrPath | Study | None = None,
+    tariff: StrPath | None = None,
+    start: dt.date | str | None = None,
+    time_zone: str | None = None,
+    hours: float | None = None,
+    step: float | None = None,
+    max_starts: int | None = None,
+    min_pressure: Mapping[str, float] | None = None,
+    no_full_tanks: bool | None = None,
+) -> ScheduleResult:
+    """Find the cost and the feasibility of a schedule in EPANET, on the full model.
+
+    Args:
+        network: the path of an .inp file, or a WNTR model.
+        schedule: the path of a schedule.csv. Without it, the file's own controls are checked.
+        out: a folder for summary.json, report.html and, with a schedule, optimized.inp.
+
+    The other arguments are those of `optimize`.
+
+    Raises:
+        InputError: for bad input. An infeasible schedule is no error: see the result's `feasible`.
+    """
+    setup = set_up(
+        network,
+        study,
+        tariff=tariff,
+        start=start,
+        time_zone=time_zone,
+        hours=hours,
+        step=step,
+        max_starts=max_starts,
+        min_pressure=min_pressure,
+        no_full_tanks=no_full_tanks,
+    )
+    given = None
+    if schedule is not None:
+        given = read_schedule(schedule, setup.network)
+        setup = replace(setup, inputs=(*setup.inputs, Path(schedule)))
+    judge = Judge(setup.network, setup.terms)
+    if out is not None:
+        prepare_folder(out, [SUMMARY, REPORT, *([OPTIMIZED] if given else [])], setup.inputs)
+    findings = Findings(judge, Plan(judge.replay(given) if given else judge.baseline), setup.notices)
+    result = ScheduleResult(findings, provenance(setup), setup.inputs)
+    if out is not None:
+        result.write(out)
+    return result

@@ -1,0 +1,169 @@
+"""What `optimize` or `validate` found, and how to put it in words: the same on the page and in the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from wds_rm.common.clock import DAY, HOUR
+from wds_rm.networks.network import Network
+from wds_rm.report.page import money, number, percent
+from wds_rm.study.terms import Terms
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.judge import Judge, Verdict
+from wds_rm.validation.plan import Plan
+from wds_rm.validation.saving import Saving, compare_verdicts, objective
+
+_LEAST_SAVING = 0.05  # %: less would be printed as 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    judge: Judge
+    plan: Plan
+    notices: tuple[str, ...]
+    method: str | None = None  # None: nothing was searched for
+    trade_off: Mapping[int, Verdict] = field(default_factory=dict)
+
+    @property
+    def network(self) -> Network:
+        return self.judge.network
+
+    @property
+    def terms(self) -> Terms:
+        return self.judge.terms
+
+    @property
+    def baseline(self) -> Verdict:
+        return self.judge.baseline
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.plan.verdict
+
+    @property
+    def operations(self) -> dict[str, Verdict]:
+        """What is compared, by name. The last is the subject."""
+        today = {"Today's controls": self.baseline}
+        if self.verdict.schedule is None:
+            return today
+        searched = "New schedule" if self.verdict.feasible else "Nearest schedule"
+        return {**today, searched if self.method else "Your schedule": self.verdict}
+
+    @cached_property
+    def saving(self) -> Saving | None:
+        return self.saving_of(self.verdict)
+
+    def saving_of(self, verdict: Verdict) -> Saving | None:
+        """None where there are no two whole runs to compare, or today's controls pump nothing."""
+        if verdict.schedule is None or not (verdict.run.finished and self.baseline.run.finished):
+            return None
+        saving = compare_verdicts(self.network.inventory, self.terms.rates, self.baseline, verdict)
+        return None if saving.net_pct is None else saving
+
+    @property
+    def period(self) -> str:
+        return "a day" if self.terms.horizon == DAY else f"in {self.terms.horizon / HOUR:g} hours"
+
+    def amount(self, value: float) -> str:
+        """Of what the search lowers: money, or energy where there are no prices."""
+        rates = self.terms.rates
+        return money(value, rates.currency) if rates.priced else f"{number(value)} kWh"
+
+    def faults(self, verdict: Verdict) -> list[str]:
+        return [fault.describe(self.network.inventory.units) for fault in verdict.faults]
+
+    def headline(self) -> tuple[str, str]:
+        """The tone (good, warn or bad) and the verdict in one line."""
+        saving, feasible = self.saving, self.verdict.feasible
+        if self.verdict.schedule is None:
+            if feasible:
+                return "good", "Feasible: today's controls keep every limit"
+            return "bad", "Not feasible: today's controls break limits"
+        if not feasible:
+            if self.method:
+                return "bad", "No feasible schedule was found. This is the nearest: do not run it as it stands"
+            return "bad", "Not feasible: this schedule breaks limits"
+        if saving is None or saving.net_pct is None:
+            return "good", "Feasible: the schedule keeps every limit"
+        change = f"{self.amount(abs(saving.net))} {self.period} ({percent(abs(saving.net_pct))})"
+        if saving.net_pct >= _LEAST_SAVING:
+            return "good", f"Feasible, and saves {change}"
+        if saving.net_pct > -_LEAST_SAVING:
+            return "warn", "Feasible, but saves nothing on today's controls"
+        return "warn", f"Feasible, but takes {change} more than today's controls"
+
+    def remarks(self) -> list[str]:
+        """What a reader must know to weigh the saving."""
+        if self.verdict.schedule is None:
+            return []
+        on_saving = (self._on_stored_water(), self._on_starts()) if self.verdict.feasible else ()
+        return [remark for remark in (self._on_baseline(), *on_saving) if remark]
+
+    def _on_baseline(self) -> str:
+        faults = self.baseline.faults
+        if not self.baseline.run.finished:
+            return f"There is no saving to give, because under today's controls {self.faults(self.baseline)[0]}."
+        if self.saving is None and not self.baseline.bill.kwh:
+            return "There is no saving to give, because today's controls run no pump."
+        if serious := [fault for fault in faults if fault.kind != Kind.END_LEVEL]:
+            first = serious[0].describe(self.network.inventory.units)
+            return f"Today's controls are not feasible themselves, so their cost is a rough yardstick: {first}."
+        if faults:
+            tanks = f"tank {faults[0].element}" if len(faults) == 1 else f"{len(faults)} tanks"
+            return f"Today's controls are not feasible themselves: they leave {tanks} below the required end level."
+        return ""
+
+    def _on_stored_water(self) -> str:
+        saving = self.saving
+        if saving is None or self.amount(saving.raw) == self.amount(saving.net):
+            return ""
+        stored = f"{number(abs(saving.extra_stored))} m³ {'more' if saving.extra_stored > 0 else 'less'}"
+        return (
+            f"The tanks end with {stored} water than under today's controls. The net saving counts the difference, "
+            f"tank by tank, at what it costs to pump: {self.amount(saving.stored_value)}."
+        )
+
+    def _on_starts(self) -> str:
+        """Only where it may explain why nothing is saved."""
+        if self.saving is None or self.saving.net > 0:
+            return ""
+        days = -(-self.terms.horizon // DAY)
+        for decision in self.terms.decisions:
+            starts = self.baseline.starts[decision.link]
+            if decision.max_starts is not None and starts > decision.max_starts * days:
+                limit = f"a schedule may start it {decision.max_starts} times a day"
+                return f"Today's controls start {decision.link} {starts} times; {limit}."
+        return ""
+
+    def totals(self) -> tuple[list[str], list[list[str]]]:
+        """The header and rows of the table that sets the operations side by side."""
+        verdicts, rates = self.operations.values(), self.terms.rates
+        costs = {
+            label: [money(getattr(verdict.bill, part), rates.currency) for verdict in verdicts]
+            for label, part in (
+                ("Energy cost", "energy_cost"),
+                ("Demand charge", "demand_cost"),
+                ("Water cost", "water_cost"),
+                ("Total cost", "total_cost"),
+            )
+            if any(getattr(verdict.bill, part) for verdict in verdicts)
+        }
+        if costs.get("Energy cost") == costs.get("Total cost"):
+            costs.pop("Energy cost", None)
+        rows = costs | {
+            "Energy, kWh": [number(verdict.bill.kwh) for verdict in verdicts],
+            "Pump starts": [str(sum(verdict.starts[pump] for pump in rates.pumps)) for verdict in verdicts],
+            "Feasible": ["yes" if verdict.feasible else "no" for verdict in verdicts],
+        }
+        return ["", *self.operations], [[label, *cells] for label, cells in rows.items()]
+
+    def trade_off_table(self) -> tuple[list[str], list[list[str]]]:
+        rows = []
+        for starts, verdict in sorted(self.trade_off.items()):
+            saving = self.saving_of(verdict)
+            cost = self.amount(objective(verdict.bill, self.terms.rates))
+            figures = [cost, percent(saving and saving.net_pct)] if verdict.feasible else ["none found", ""]
+            rows.append([str(starts), *figures])
+        return ["Most starts a day", "Total cost" if self.terms.rates.priced else "Energy", "Net saving"], rows

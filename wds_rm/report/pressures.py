@@ -1,0 +1,67 @@
+"""Panels of pressure: the lowest at any consumer, then the junctions that matter most."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wds_rm.common.arrays import Floats
+from wds_rm.hydraulics.run import Run
+from wds_rm.networks.inventory import Inventory
+from wds_rm.report import style
+from wds_rm.report.chart import Timeline
+from wds_rm.report.findings import Findings
+from wds_rm.report.panels import Panel, Trace, panel_width, time_panel
+from wds_rm.validation.faults import Kind
+
+_FEWEST_JUNCTIONS, _MOST_JUNCTIONS = 2, 8
+_CUT_OFF = -50.0  # m: EPANET gives a junction that is cut off a huge negative pressure, which would flatten the rest
+
+
+def pressures(run: Run, inventory: Inventory) -> Floats:
+    """[step, recorded node], in metres."""
+    return run.heads - inventory.elevations[[inventory.nodes[node] for node in run.nodes]]
+
+
+def pressure_panels(findings: Findings, runs: Mapping[style.Pen, Run], timeline: Timeline) -> list[Panel]:
+    inventory, limits, subject = findings.network.inventory, findings.terms.limits, findings.verdict.run
+    units, tables = inventory.units, {pen: pressures(run, inventory) for pen, run in runs.items()}
+    junctions = _telling_junctions(findings)
+
+    def panel(title: str, values: Mapping[style.Pen, Floats], bounds: list[float]) -> Panel:
+        traces = [
+            Trace(pen, runs[pen].times, np.where(metres > _CUT_OFF, metres, np.nan) / units.pressure)
+            for pen, metres in values.items()
+        ]
+        note, width = f"pressure, {units.pressure_name}", panel_width(len(junctions) + 1)
+        return time_panel(
+            title, note, traces, timeline, width=width, limits=np.divide(bounds, units.pressure), held=True
+        )
+
+    lowest = {
+        pen: np.where(run.served, tables[pen], np.inf).min(axis=1, initial=np.inf)
+        for pen, run in runs.items()
+        if pen is not style.REDUCED  # it has few of the consumers
+    }
+    panels = [panel("Lowest consumer", lowest, [limits.consumer_min_pressure or 0.0])]
+    heads = findings.judge.head_bounds(subject.served.any(axis=0, keepdims=True))
+    for junction in junctions:
+        values = {pen: tables[pen][:, run.nodes.index(junction)] for pen, run in runs.items() if junction in run.nodes}
+        at = inventory.nodes[junction]
+        panels.append(panel(junction, values, [bound[0, at] - heads.datum[at] for bound in (heads.low, heads.high)]))
+    return panels
+
+
+def _telling_junctions(findings: Findings) -> list[str]:
+    """Those that break a limit or have one of their own; then the lowest consumers, of all and of the reduced model."""
+    run, limits, reduced = findings.verdict.run, findings.terms.limits, findings.plan.reduced_run
+    broken = [
+        fault.element for fault in findings.verdict.faults if fault.kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE)
+    ]
+    named = list(dict.fromkeys([*broken, *limits.min_pressure, *limits.max_pressure]))[:_MOST_JUNCTIONS]
+    lowest = np.where(run.served, pressures(run, findings.network.inventory), np.inf).min(axis=0)
+    ranked = [run.nodes[i] for i in np.argsort(lowest, kind="stable")]
+    kept = set(reduced.nodes if reduced else ())
+    others = dict.fromkeys([*named, *ranked[:1], *(node for node in ranked if node in kept), *ranked])
+    return list(others)[: max(len(named), _FEWEST_JUNCTIONS)]

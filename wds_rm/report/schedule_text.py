@@ -1,0 +1,27 @@
+"""The result of `optimize` or `validate` in a few lines of text."""
+
+from __future__ import annotations
+
+from wds_rm.report.findings import Findings
+from wds_rm.report.page import percent, sentence
+from wds_rm.report.text import text_table
+
+_MOST_FAULTS = 5
+
+
+def schedule_text(findings: Findings) -> str:
+    faults, saving = findings.faults(findings.verdict), findings.saving
+    verdict = [sentence(findings.headline()[1]), *(f"  - {sentence(fault)}" for fault in faults[:_MOST_FAULTS])]
+    if len(faults) > _MOST_FAULTS:
+        verdict.append(f"  - And {len(faults) - _MOST_FAULTS} more, listed in summary.json.")
+    header, rows = findings.totals()
+    if saving and findings.verdict.feasible:
+        rows.append(["Raw saving", "", f"{findings.amount(saving.raw)} ({percent(saving.raw_pct)})"])
+        rows.append(["Net of stored water", "", f"{findings.amount(saving.net)} ({percent(saving.net_pct)})"])
+    paragraphs = (
+        "\n".join(verdict),
+        text_table(header, rows),
+        text_table(*findings.trade_off_table()) if findings.trade_off else "",
+        "\n".join([*findings.remarks(), *(f"Note: {notice}" for notice in findings.notices)]),
+    )
+    return "\n\n".join(filter(None, paragraphs))
