@@ -1,9 +1,14 @@
 """Networks and helpers that tests in every folder use."""
 
 import importlib.util
+from dataclasses import replace
 from pathlib import Path
 
 from wds_rm.networks.network import Network
+from wds_rm.study.read import load_study
+from wds_rm.study.resolve import resolve_terms
+from wds_rm.study.schedule import Schedule
+from wds_rm.validation.judge import Judge
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "data" / "inp-cases"
@@ -25,3 +30,22 @@ def case(name="base", *replacements):
         assert old.encode() in data, old
         data = data.replace(old.encode(), new.encode())
     return Network(f"{name}.inp", data)
+
+
+def judge_of(network, *, decisions=None, limits=None, **flags):
+    """A Judge with the default study, changed by flags, or with decisions and limits given outright."""
+    terms = resolve_terms(load_study(None, **flags), network)
+    return Judge(network, replace(terms, decisions=decisions or terms.decisions, limits=limits or terms.limits))
+
+
+def hours_on(**runs):
+    """A Schedule from each link's (from hour, to hour) runs."""
+    return Schedule.from_rows(
+        {
+            link: [
+                (0, 0),
+                *((round(h * 3600), on) for span in spans for h, on in zip(span, (1, 0), strict=True) if h < 24),
+            ]
+            for link, spans in runs.items()
+        }
+    )

@@ -20,8 +20,8 @@ DRY_MARGIN = 1e-4  # m: a tank this close to its minimum level is dry, and this 
 _FRESH_FLOWS = 10  # runs repeat exactly only if the flows are initialised again
 _UNBALANCED = 1
 _EXTRA_TRIALS = 10.0
-_PUMP_SHUT = 2  # by a control, not by too high a head or a full tank
-_VALVE_ACTIVE = 2
+_SHUT = 2  # by a control, not by too high a head or a full tank
+_ACTIVE = 4
 _MAX_RECORDED_HEADS = 200_000_000  # bounds the memory of a run that chatters
 
 
@@ -158,16 +158,15 @@ class Recorder:
         return self._value.value
 
     def _setting(self, number: int, kind: LinkKind) -> float:
+        state = self._link_value(number, Link.PUMP_STATE)  # EPANET answers this for every kind of link
         if kind == LinkKind.PUMP:
-            shut = self._link_value(number, Link.PUMP_STATE) == _PUMP_SHUT
-            return 0.0 if shut else self._link_value(number, Link.SETTING)
-        status = self._link_value(number, Link.STATUS)
+            return 0.0 if state == _SHUT else self._link_value(number, Link.SETTING)
         if kind < LinkKind.PUMP:
-            return float(status > 0)
+            return float(state != _SHUT)
         setting = self._link_value(number, Link.SETTING) if kind != LinkKind.GPV else 0.0
-        if setting > 0 or status == _VALVE_ACTIVE:
+        if setting > 0 or state == _ACTIVE:
             return max(setting, 0.0)
-        return OPEN if status else CLOSED
+        return CLOSED if state == _SHUT else OPEN
 
     def record(self, second: int, unbalanced: bool) -> None:
         project, inventory = self._engine.project, self._engine.inventory

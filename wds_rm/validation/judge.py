@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ from wds_rm.study.terms import Decision, Terms
 from wds_rm.validation.bill import Bill, bill_run
 from wds_rm.validation.faults import Fault
 from wds_rm.validation.feasibility import TOLERANCE, HeadBounds, build_checks, limit_faults, limit_marks, run_faults
+from wds_rm.validation.quality import quality_faults
 from wds_rm.validation.switching import start_times, switching_faults
 
 _BELOW_TODAY = 0.5  # m that a consumer may lose where today's controls already give it negative pressure
@@ -66,10 +67,14 @@ class Judge:
     @cached_property
     def baseline(self) -> Verdict:
         """The file's own controls. They are not held to the limits on switching, which are for schedules."""
-        return self.assess(self._own_run)
+        return self._with_quality(self.assess(self._own_run))
 
     def replay(self, schedule: Schedule) -> Verdict:
-        return self.assess(self._simulate(schedule), schedule)
+        return self._with_quality(self.assess(self._simulate(schedule), schedule))
+
+    def _with_quality(self, verdict: Verdict) -> Verdict:
+        faults = quality_faults(self.network, self.terms, verdict.schedule)
+        return replace(verdict, faults=(*verdict.faults, *faults))
 
     @cached_property
     def _consumer_floor(self) -> Floats:
@@ -95,7 +100,7 @@ class Judge:
         return HeadBounds(inventory.junctions, elevations, low + elevations, high + elevations)
 
     def assess(self, run: Run, schedule: Schedule | None = None) -> Verdict:
-        """Judge a run of the full model in which every junction was recorded."""
+        """Judge the hydraulics of a run of the full model in which every junction was recorded."""
         terms = self.terms
         # Every hydraulic step is an interval of its own, and so is the final instant.
         marks = np.append(np.union1d(run.times, limit_marks(terms.limits, run.horizon)), run.horizon)

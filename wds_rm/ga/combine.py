@@ -1,0 +1,155 @@
+"""Which moves to make together, predicted by adding up the effect that each has alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.ga.moves import Moves
+
+_BEAM_WIDTH = 24
+_BEAM_DEPTH = 5
+_BEAM_LIMITS = 48
+_ROUNDINGS = 4
+_STEP_SHARES = (1.0, 0.6, 0.3)
+
+
+@dataclass(frozen=True, eq=False)
+class Effects:
+    """What each move does alone. Breaking a limit costs its penalty for each unit of margin."""
+
+    moves: Moves
+    cost: Floats  # [move]
+    change: Floats  # [move, limit]
+    margins: Floats  # [limit], before any move
+    penalty: Floats  # [limit]
+    new_starts: Ints  # [move, day]
+    spare_starts: Ints  # [decision, day]
+
+
+def by_beam(effects: Effects, count: int, rng: np.random.Generator) -> Ints:
+    """The `count` most promising sets of a few whole moves, as lengths [set, move]. For a coarse grid."""
+    moves = effects.moves
+    risk = (effects.margins + 2 * effects.change.min(axis=0, initial=0)) * effects.penalty
+    limits = np.argsort(risk)[: min(_BEAM_LIMITS, (risk < 0).sum())]
+    starts = np.zeros((len(moves), *effects.spare_starts.shape))
+    starts[np.arange(len(moves)), moves.decision] = effects.new_starts
+    starts, spare = starts.reshape(len(moves), -1), effects.spare_starts.ravel()
+    tight = spare < 3 * starts.max(axis=0, initial=0)
+    start_penalty = 2 * np.abs(effects.cost).max()  # a start too many may be taken back by the next move
+    change = np.vstack([(effects.change[:, limits] * effects.penalty[limits]).T, -starts.T[tight] * start_penalty])
+    change = change.astype(np.float32)
+    margins = np.append((effects.margins * effects.penalty)[limits], spare[tight] * start_penalty).astype(np.float32)
+
+    clashes, keys = moves.clashes(), rng.integers(1 << 56, size=len(moves))
+    chosen, banned, key = np.eye(len(moves), dtype=bool), clashes, keys
+    cost, held = effects.cost, margins[:, None] + change
+    found, merits = [], []
+    for _ in range(_BEAM_DEPTH - 1):
+        shortfall = np.minimum(held[:, :, None] + change[:, None, :], 0).sum(axis=0)
+        merit = np.where(banned, np.inf, cost[:, None] + effects.cost - shortfall).ravel()
+        best = np.argpartition(merit, min(6 * _BEAM_WIDTH, len(merit) - 1))[: 6 * _BEAM_WIDTH]
+        best = best[np.argsort(merit[best], kind="stable")]
+        parent, move = np.divmod(best[np.isfinite(merit[best])], len(moves))
+        fresh = np.sort(np.unique(key[parent] + keys[move], return_index=True)[1])[: 2 * _BEAM_WIDTH]
+        if not len(fresh):
+            break
+        parent, move = parent[fresh], move[fresh]
+        chosen = chosen[parent]
+        chosen[np.arange(len(move)), move] = True
+        held = held[:, parent] + change[:, move]
+        within_starts = (held[len(limits) :] > -start_penalty / 2).all(axis=0)
+        found.append(chosen[within_starts])
+        merits.append(merit[best[fresh]][within_starts])
+        parent, move, chosen, held = (
+            parent[:_BEAM_WIDTH],
+            move[:_BEAM_WIDTH],
+            chosen[:_BEAM_WIDTH],
+            held[:, :_BEAM_WIDTH],
+        )
+        banned, key, cost = banned[parent] | clashes[move], key[parent] + keys[move], cost[parent] + effects.cost[move]
+    if not found:
+        return np.zeros((0, len(moves)), dtype=int)
+    return np.vstack(found)[np.argsort(np.concatenate(merits), kind="stable")[:count]] * moves.length
+
+
+def by_linear_program(effects: Effects, rng: np.random.Generator) -> Ints:
+    """The best shares of all moves at once, rounded to the grid in several ways, as lengths [set, move]."""
+    moves = effects.moves
+    solver = _load_program(effects)
+    shares = _solve(solver, len(moves))
+    # A new run takes a whole start however short it is, so only the longest that fit are kept.
+    spare, dropped = effects.spare_starts.copy(), []
+    adding = np.flatnonzero((effects.new_starts > 0).any(axis=1))
+    for move in adding[np.argsort(-shares[adding], kind="stable")]:
+        if shares[move] > 0 and (spare[moves.decision[move]] >= effects.new_starts[move]).all():
+            spare[moves.decision[move]] -= effects.new_starts[move]
+        else:
+            dropped.append(move)
+    if shares[dropped].any():
+        solver.changeColsBounds(len(dropped), np.array(dropped, dtype=np.int32), *np.zeros((2, len(dropped))))
+        shares = _solve(solver, len(moves))
+    wanted = _net_of_opposites(moves, shares * moves.length)
+    scaled = np.repeat(np.outer(_STEP_SHARES, wanted), _ROUNDINGS, axis=0)
+    noise = rng.random(scaled.shape)
+    noise[::_ROUNDINGS] = 0.5
+    return np.floor(scaled + noise.clip(1e-6, 1 - 1e-6)).astype(int)
+
+
+def _net_of_opposites(moves: Moves, lengths: Floats) -> Floats:
+    """Of a switch that is moved both ways, only the difference is left."""
+    _, switch = np.unique(moves.decision * (moves.anchor.max() + 1) + moves.anchor, return_inverse=True)
+    net = np.bincount(switch, lengths * moves.direction)[switch] * moves.direction
+    return np.minimum(lengths, net.clip(0))
+
+
+def _load_program(effects: Effects) -> highspy.Highs:
+    """Columns: the share of each move, then the shortfall on each limit that the moves could break."""
+    count = len(effects.moves)
+    scale = max(np.abs(effects.cost).max(), 1e-12)
+    change = effects.change * effects.penalty / scale
+    change[np.abs(change) < 1e-4] = 0
+    margins = effects.margins * effects.penalty / scale
+    limits = np.flatnonzero(margins + np.minimum(change, 0).sum(axis=0) < 0)
+    # Moves that overlap share their slots.
+    first, stop = effects.moves.spans(effects.moves.length)
+    one, other = np.nonzero(np.triu(effects.moves.clashes(), 1))
+    room = np.maximum(stop[one], stop[other]) - np.minimum(first[one], first[other])
+    opposed = (effects.moves.gene[one] != effects.moves.gene[other]) & (first[one] != first[other])
+    shared = np.zeros((len(one), count))
+    for move in (one, other):
+        shared[np.arange(len(one)), move] = np.where(opposed, 1, effects.moves.length[move] / room)
+    matrix = np.block([[change[:, limits].T, np.eye(len(limits))], [-shared, np.zeros((len(one), len(limits)))]])
+    rows, columns = np.nonzero(matrix)
+
+    solver = highspy.Highs()
+    for option, value in (("output_flag", False), ("presolve", "off"), ("threads", 1)):
+        solver.setOptionValue(option, value)
+    solver.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        len(rows),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        np.append(effects.cost / scale + 1e-5, np.ones(len(limits))),  # a move that gains nothing is not made
+        np.zeros(matrix.shape[1]),
+        np.append(np.ones(count), np.full(len(limits), np.inf)),
+        np.append(-margins[limits], np.full(len(one), -1.0)),
+        np.full(len(matrix), np.inf),
+        np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32),
+        columns.astype(np.int32),
+        matrix[rows, columns],
+        np.zeros(matrix.shape[1], dtype=np.int32),
+    )
+    return solver
+
+
+def _solve(solver: highspy.Highs, count: int) -> Floats:
+    solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return np.zeros(count)
+    return np.array(solver.getSolution().col_value[:count]).clip(0, 1)

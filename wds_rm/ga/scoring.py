@@ -1,0 +1,112 @@
+"""What genomes cost and how far they are from their limits, on the model that is searched."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.clock import HOUR
+from wds_rm.ga.grid import Genome, Grid
+from wds_rm.hydraulics.interface import Evaluator, Gauge, Outcome, Probe
+from wds_rm.networks.inventory import Inventory
+from wds_rm.study.terms import Terms
+from wds_rm.validation.bill import Billing, billing_marks
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.feasibility import MAX_CREATED, HeadBounds, build_checks, limit_marks, max_chatter
+
+_FAR = 2.0  # margins are cut off here: a zone that is cut off from its supply has a head of minus millions
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The first axis is the genome."""
+
+    cost: Floats
+    margins: Floats  # [genome, limit], negative where it is broken
+    breakdown: Floats  # above zero where the simulation itself cannot be trusted, or a limit without a margin is broken
+
+    @property
+    def violation(self) -> Floats:
+        return self.breakdown - np.minimum(self.margins, 0).sum(axis=1)
+
+    def __getitem__(self, which: slice | np.ndarray) -> Scores:
+        return Scores(self.cost[which], self.margins[which], self.breakdown[which])
+
+
+def search_marks(terms: Terms) -> Ints:
+    """Hourly at least, so that each near miss of a limit is seen as a limit of its own."""
+    needed = np.union1d(billing_marks(terms.rates, terms.horizon), limit_marks(terms.limits, terms.horizon))
+    return np.union1d(needed, np.arange(0, terms.horizon, HOUR))
+
+
+class Yardstick:
+    """Turns outcomes into scores, with the bill and the limits that the full model is judged by."""
+
+    def __init__(self, inventory: Inventory, terms: Terms, heads: HeadBounds) -> None:
+        self._marks, self._terms = search_marks(terms), terms
+        self._billing = Billing(terms.rates, self._marks, inventory.reservoirs)
+        self._checks = build_checks(inventory, terms.limits, self._marks, heads)
+        self._binding = [np.flatnonzero(np.isfinite(check.bounds)) for check in self._checks]
+        self._max_chatter = max_chatter(len(inventory.tanks), terms.horizon) // 2  # the full model may take a few more
+
+        def spread(values: Sequence[Floats | float | bool]) -> np.ndarray:
+            triples = zip(values, self._checks, self._binding, strict=True)
+            return np.concatenate([[], *(np.broadcast_to(x, c.bounds.shape).ravel()[keep] for x, c, keep in triples)])
+
+        self.millimetre: Floats = spread([1e-3 / check.scale for check in self._checks])
+        self._allowance = spread([check.tolerance / 2 / check.scale for check in self._checks])
+        self.is_pressure = spread([c.kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE) for c in self._checks]) > 0
+        self.is_end = spread([c.kind == Kind.END_LEVEL for c in self._checks]) > 0
+
+    def probe(self, gauges: Sequence[Gauge]) -> Probe:
+        return Probe(
+            self._marks,
+            tuple(gauges),
+            self._billing.meters,
+            max_chatter=2 * self._max_chatter,
+            stop_when_dry=True,
+            leeway_below=1.0,
+            leeway_above=float(self._terms.limits.no_full_tanks),
+        )
+
+    def measure(self, outcome: Outcome) -> Scores:
+        count = len(outcome.reached)
+        margins = np.empty((count, len(self._allowance)))
+        start = 0
+        for check, binding in zip(self._checks, self._binding, strict=True):
+            table = check.margins(outcome).reshape(count, -1)
+            margins[:, start : start + len(binding)] = table if len(binding) == table.shape[1] else table[:, binding]
+            start += len(binding)
+        margins += self._allowance
+        np.clip(margins, -_FAR, _FAR, out=margins)
+        missing = 1 - outcome.reached / self._terms.horizon
+        # A run that was given up must rank below one that went on and broke every limit.
+        breakdown = (missing > 0) * (1 + missing) * (1 + _FAR * len(self._allowance))
+        breakdown += 0.1 * (outcome.unbalanced + (outcome.created > MAX_CREATED))
+        breakdown += 0.01 * np.maximum(outcome.chatter - self._max_chatter, 0)
+        return Scores(self._billing.total(outcome), margins, breakdown)
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """May be used from several threads at once."""
+
+    grid: Grid
+    yardstick: Yardstick
+    evaluator: Evaluator
+    correction: Floats | float = 0.0  # what the full model adds to each margin
+    other_misses: Callable[[Genome], float] | None = None  # of limits that no evaluator records
+
+    def corrected(self, correction: Floats | float) -> Scorer:
+        return replace(self, correction=correction)
+
+    def __call__(self, genomes: np.ndarray) -> Scores:
+        scores = self.yardstick.measure(self.evaluator.evaluate(self.grid.batch(genomes)))
+        np.add(scores.margins, self.correction, out=scores.margins)
+        if self.other_misses:
+            for i in np.flatnonzero(scores.breakdown < 1):
+                scores.breakdown[i] += self.other_misses(genomes[i])
+        return scores

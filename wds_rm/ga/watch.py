@@ -1,0 +1,73 @@
+"""Where the search watches pressure: at few junctions, read from the heads that the reduced model keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.hydraulics.engine import Engine
+from wds_rm.hydraulics.interface import Gauge, Probe
+from wds_rm.skeletonize.reduce import Reduction
+from wds_rm.study.terms import Limits
+from wds_rm.validation.judge import Judge, followed_schedule
+
+_NEW_GAUGES = 12  # at a time
+_NEAR_LIMIT = 3.0  # m
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The range that a gauge must keep at all times for a junction of the full model to keep its own."""
+
+    junction: str
+    gauge: Gauge
+    low: float
+    high: float
+
+
+def named_junctions(limits: Limits) -> list[str]:
+    return list(dict.fromkeys([*limits.min_pressure, *limits.max_pressure]))
+
+
+def gauge(reduction: Reduction | None, junction: str) -> Gauge:
+    return reduction.gauge(junction) if reduction else ((junction, 1.0),)
+
+
+def near_limit(judge: Judge) -> list[str]:
+    """The junctions to which today's controls leave little to spare, the tightest first."""
+    run = judge.baseline.run
+    bounds = judge.head_bounds(run.served)
+    spare = np.minimum(run.heads - bounds.low, bounds.high - run.heads).min(axis=0)
+    return [bounds.junctions[i] for i in np.argsort(spare, kind="stable")[: (spare < _NEAR_LIMIT).sum()]]
+
+
+def one_per_district(junctions: Iterable[str], reduction: Reduction | None, watched: Container[str]) -> list[str]:
+    """The first few that are not yet watched, and whose heads do not follow the same kept node."""
+    first: dict[str, str] = {}
+    for junction in junctions:
+        if junction not in watched and len(first) < _NEW_GAUGES and (terms := gauge(reduction, junction)):
+            first.setdefault(max(terms, key=lambda term: term[1])[0], junction)
+    return list(first.values())
+
+
+def steady_watch(judge: Judge, reduction: Reduction) -> tuple[Watch, ...]:
+    """For a rolling horizon: each gauge is set against its junction at today's tightest moment."""
+    named, full = named_junctions(judge.terms.limits), judge.baseline.run
+    junctions = named + one_per_district(near_limit(judge), reduction, named)
+    gauges = tuple(reduction.gauge(junction) for junction in junctions)
+    with Engine(reduction.network, full.horizon, judge.terms.scheduled_links) as engine:
+        reduced = engine.run(followed_schedule(full), nodes=reduction.network.inventory.node_names)
+    readings = reduced.outcome(Probe(np.append(full.times, full.horizon), gauges)).head_low[0]
+    bounds, points = judge.head_bounds(full.served), []
+    for i, junction in enumerate(junctions):
+        column = judge.network.inventory.nodes[junction]
+        heads, low, high = full.heads[:, column], bounds.low[:, column], bounds.high[:, column]
+        offsets = readings[:, i] - heads
+        offsets[~(np.abs(offsets) < 100) | (junction in named)] = 0  # a zone that is cut off has no meaningful head
+        lowest, highest = (heads - low).argmin(), (high - heads).argmin()
+        points.append(
+            Watch(junction, gauges[i], float(low[lowest] + offsets[lowest]), float(high[highest] + offsets[highest]))
+        )
+    return tuple(points)
