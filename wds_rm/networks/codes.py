@@ -42,17 +42,21 @@ class Node(IntEnum):
     EMITTER = 3
     INITIAL_QUALITY = 4
     SOURCE_QUALITY = 5
+    SOURCE_PATTERN = 6
+    SOURCE_TYPE = 7
     INITIAL_LEVEL = 8
     DEMAND = 9
     HEAD = 10
     PRESSURE = 11
     QUALITY = 12
     INITIAL_VOLUME = 14
+    MIXING_MODEL = 15
     DIAMETER = 17
     MIN_VOLUME = 18
     VOLUME_CURVE = 19
     MIN_LEVEL = 20
     MAX_LEVEL = 21
+    MIXING_FRACTION = 22
     BULK_DECAY = 23
     VOLUME = 24
     MAX_VOLUME = 25
@@ -71,6 +75,8 @@ class Link(IntEnum):
     MINOR_LOSS = 3
     INITIAL_STATUS = 4
     INITIAL_SETTING = 5
+    BULK_DECAY = 6
+    WALL_DECAY = 7
     FLOW = 8
     HEAD_LOSS = 10
     STATUS = 11
@@ -85,6 +91,8 @@ class Link(IntEnum):
     PRICE = 21
     PRICE_PATTERN = 22
     IN_CONTROL = 23
+    LOSS_CURVE = 24
+    OPENING_CURVE = 25
     LEAK_AREA = 26
     LEAK_EXPANSION = 27
 
@@ -98,12 +106,14 @@ class Time(IntEnum):
     REPORT_STEP = 5
     REPORT_START = 6
     RULE_STEP = 7
+    STATISTIC = 8
     START_CLOCK = 10
 
 
 class Option(IntEnum):
     TRIALS = 0
     ACCURACY = 1
+    QUALITY_TOLERANCE = 2
     EMITTER_EXPONENT = 3
     DEMAND_MULTIPLIER = 4
     HEAD_ERROR = 5
@@ -119,8 +129,15 @@ class Option(IntEnum):
     CHECK_FREQUENCY = 15
     MAX_CHECK = 16
     DAMP_LIMIT = 17
+    DIFFUSIVITY = 18
+    BULK_ORDER = 19
+    WALL_ORDER = 20
+    TANK_ORDER = 21
+    LIMITING_POTENTIAL = 22
     DEFAULT_PATTERN = 23
+    EMITTER_BACKFLOW = 24
     PRESSURE_UNITS = 25
+    STATUS_REPORT = 26
 
 
 class Trigger(IntEnum):

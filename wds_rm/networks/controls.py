@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from wds_rm.networks.codes import Count, RuleObject, Trigger
+from wds_rm.networks.codes import SET_CLOSED, SET_OPEN, Count, LinkKind, RuleObject, Trigger
+from wds_rm.networks.document import Document
 from wds_rm.networks.toolkit import Project
 
 
@@ -45,10 +46,12 @@ class Rule:
     enabled: bool
 
 
-def read_controls(project: Project) -> tuple[Control, ...]:
+def read_controls(project: Project, document: Document) -> tuple[Control, ...]:
     controls = []
-    for number in range(1, project.count(Count.CONTROLS) + 1):
+    for number, row in enumerate(document.rows("CONTROLS"), 1):
         trigger, link, setting, node, threshold = project.read("getcontrol", number, returns="iidid")
+        if project.read("getlinktype", link, returns="i") == [LinkKind.GPV]:  # the toolkit gives its curve's number
+            setting = SET_OPEN if row.says("OPEN", at=2) else SET_CLOSED
         (enabled,) = project.read("getcontrolenabled", number, returns="i")
         controls.append(
             Control(link - 1, setting, Trigger(trigger), node - 1 if node else None, threshold, enabled > 0)

@@ -9,6 +9,11 @@ from typing import NamedTuple
 
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
+SECTIONS = (
+    *("TITLE", *NODE_SECTIONS, *LINK_SECTIONS, "DEMANDS", "EMITTERS", "LEAKAGE", "STATUS", "PATTERNS", "CURVES"),
+    *("CONTROLS", "RULES", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "TIMES", "REPORT", "OPTIONS"),
+    *("TAGS", "COORDINATES", "VERTICES", "LABELS", "BACKDROP"),
+)
 MAX_TOKENS = 40  # EPANET ignores the rest of a line
 MAX_LINE = 1023  # bytes; EPANET takes the rest for another line
 
@@ -90,6 +95,15 @@ class Document:
     def sections(self) -> tuple[str, ...]:
         """In the file's order, each once."""
         return tuple(dict.fromkeys(block.section for block in self._blocks[:-1]))
+
+    @property
+    def header_lines(self) -> list[int]:
+        return [block.start + 1 for block in self._blocks[:-1]]
+
+    def count(self, *sections: str) -> int:
+        """How many rows these sections have, without reading them."""
+        blocks = (self._lines[block.start + 1 : block.end] for block in self._blocks if block.section in sections)
+        return sum(line.lstrip()[:1] not in b";" for lines in blocks for line in lines)
 
     def text(self, line: int) -> str:
         return self._lines[line - 1].decode(self.encoding, "surrogateescape").rstrip("\r\n")

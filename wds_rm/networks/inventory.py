@@ -10,6 +10,7 @@ import numpy as np
 from wds_rm.common.arrays import Floats, Ints
 from wds_rm.networks.codes import LinkKind, Node, NodeKind, Option, Time
 from wds_rm.networks.controls import Control, Rule, read_controls, read_rules
+from wds_rm.networks.document import Document
 from wds_rm.networks.toolkit import Project
 from wds_rm.networks.units import Units
 
@@ -89,12 +90,12 @@ def _select(names: tuple[str, ...], chosen: np.ndarray) -> tuple[str, ...]:
     return tuple(names[i] for i in np.flatnonzero(chosen))
 
 
-def take_inventory(project: Project, encoding: str) -> Inventory:
+def take_inventory(project: Project, document: Document) -> Inventory:
     def each(function: str, count: int, returns: str) -> list[list]:
-        return [project.read(function, number, returns=returns) for number in range(1, count + 1)]
+        return project.read_each(function, count, returns=returns)
 
     def names(function: str, count: int) -> dict[str, int]:
-        return {raw.decode(encoding, "replace"): i for i, (raw,) in enumerate(each(function, count, "s"))}
+        return {raw.decode(document.encoding, "replace"): i for i, (raw,) in enumerate(each(function, count, "s"))}
 
     (flow_code,) = project.read("getflowunits", returns="i")
     pressure_code = int(project.option(Option.PRESSURE_UNITS))
@@ -110,7 +111,7 @@ def take_inventory(project: Project, encoding: str) -> Inventory:
         link_ends=np.array(each("getlinknodes", project.link_count, "ii"), dtype=int).reshape(-1, 2) - 1,
         elevations=project.node_values(Node.ELEVATION) * units.length,
         tanks=tuple(_read_tank(project, name, i, units) for name, i in nodes.items() if node_kinds[i] == NodeKind.TANK),
-        controls=read_controls(project),
+        controls=read_controls(project, document),
         rules=read_rules(project),
         times={what: project.time(what) for what in Time},
     )

@@ -1,16 +1,106 @@
-"""From a path or a WNTR model to a Network."""
+"""From a path or a WNTR model to a Network, and from a file to a WNTR model and back."""
 
 from __future__ import annotations
 
-from wds_rm.common.files import StrPath, read_bytes
-from wds_rm.networks.document import detect_encoding
-from wds_rm.networks.network import Network
+import os
+import warnings
+from dataclasses import replace
+from itertools import islice
+from typing import TYPE_CHECKING, TypeAlias
 
-Source = StrPath | Network
+from wds_rm.common.errors import InputError
+from wds_rm.common.files import StrPath, read_bytes, write_atomic
+from wds_rm.networks.document import detect_encoding
+from wds_rm.networks.equivalence import first_difference
+from wds_rm.networks.network import Network
+from wds_rm.networks.normal_form import NormalForm
+from wds_rm.networks.refusal import check_opens, check_values
+from wds_rm.networks.screening import MAX_BYTES, ignored_lines
+
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
+
+Source: TypeAlias = "StrPath | WaterNetworkModel | Network"
+
+_MAX_NOTICES = 10
 
 
 def load_network(source: Source) -> Network:
+    """Raises InputError if EPANET refuses the network. If only WNTR does, that is one of its `notices`."""
     if isinstance(source, Network):
         return source
-    data = read_bytes(source, max_bytes=200_000_000)
-    return Network(str(source), data, detect_encoding(data))
+    if not isinstance(source, str | os.PathLike):
+        return _from_model(source)
+    form = _read(source)
+    notices = list(islice(ignored_lines(form.document, form.network.data), _MAX_NOTICES))
+    if difference := _checked_model(form)[1]:
+        notices.append(f"WNTR's model is not true to this file: {difference}. All results come from the file itself.")
+    return replace(form.network, notices=tuple(notices)) if notices else form.network
+
+
+def load_model(path: StrPath) -> WaterNetworkModel:
+    """Read any .inp file that EPANET 2.3 opens into a WNTR model, and check in EPANET that the two are the same.
+
+    What WNTR cannot hold travels with the model, and comes back when it is given to `save_network` or to any
+    command. Warns if WNTR's own simulators would miss something, or if the model differs from the file.
+    Raises InputError, with the line and the cause, if EPANET refuses the file.
+    """
+    form = _read(path)
+    model, difference = _checked_model(form)
+    if model is None:
+        raise InputError(str(difference), file=path, cure="Give the file's path to the commands, in place of a model.")
+    from wds_rm.networks.wntr_model import Carried
+
+    notices = list(islice(ignored_lines(form.document, form.network.data), _MAX_NOTICES))
+    if difference:
+        notices.append(f"The model is not true to the file: {difference}.")
+    if missed := Carried.of(model).beyond_wntr():
+        notices.append(f"WNTR's simulators do not know {', '.join(missed)}. wds-rm and its save_network do.")
+    for notice in notices:
+        warnings.warn(f"{path}: {notice}", stacklevel=2)
+    return model
+
+
+def save_network(model: WaterNetworkModel, path: StrPath) -> None:
+    """Write a WNTR model as an .inp file, without rounding, and with all that `load_model` carried along.
+
+    Raises InputError, and writes nothing, if EPANET would refuse the file.
+    """
+    write_atomic(path, _from_model(model).data)
+
+
+def _read(path: StrPath) -> NormalForm:
+    data = read_bytes(path, max_bytes=MAX_BYTES)
+    return _checked(Network(str(path), data, detect_encoding(data)))
+
+
+def _checked(network: Network) -> NormalForm:
+    check_opens(network)
+    form = NormalForm(network)
+    check_values(form)
+    return form
+
+
+def _checked_model(form: NormalForm) -> tuple[WaterNetworkModel | None, str | None]:
+    """The model if WNTR can build it, and the first way in which it differs from the file."""
+    from wds_rm.networks.wntr_model import build_model, model_network
+
+    model = None
+    try:
+        model = build_model(form)
+        copy = model_network(model)
+        return model, first_difference(form, copy)
+    except Exception as error:  # WNTR refuses with every kind of error, down to assertions
+        return model, f"WNTR cannot hold it ({str(error.__cause__ or error).rstrip('.')})"
+
+
+def _from_model(model: WaterNetworkModel) -> Network:
+    from wntr.network import WaterNetworkModel
+
+    from wds_rm.networks.wntr_model import model_network
+
+    if not isinstance(model, WaterNetworkModel):
+        raise InputError(
+            f"a {type(model).__name__} is no network", cure="Give the path of an .inp file, or a WNTR model."
+        )
+    return _checked(model_network(model)).network

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from wds_rm.networks.document import Document
 from wds_rm.networks.inventory import Inventory, take_inventory
 from wds_rm.networks.toolkit import Project
+
+if TYPE_CHECKING:
+    from wntr.network import WaterNetworkModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +29,20 @@ class Network:
     @cached_property
     def inventory(self) -> Inventory:
         with self.open() as project:
-            return take_inventory(project, self.encoding)
+            return take_inventory(project, self.document)
 
     @property
     def document(self) -> Document:
         """A new copy of the text each time, to read or to edit."""
         return Document(self.data, self.encoding)
+
+    @property
+    def model(self) -> WaterNetworkModel:
+        """A new WNTR model each time, to keep or to change."""
+        from wds_rm.networks.normal_form import NormalForm
+        from wds_rm.networks.wntr_model import build_model
+
+        return build_model(NormalForm(self))
 
     def edited(self, document: Document) -> Network:
         return replace(self, data=document.data)

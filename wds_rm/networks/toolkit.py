@@ -25,6 +25,7 @@ from wds_rm.networks.codes import Count, Link, Node, Option, Time
 
 FIRST_ERROR_CODE = 100  # lower codes are warnings
 _LIBRARY_FILES = {"win32": "win/epanet2.dll", "darwin": "mac/libepanet2.dylib"}
+_OUTPUTS: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double, "s": ctypes.c_char * 256}
 _PARSER_LOCK = threading.Lock()  # EPANET's parser keeps state in the C library
 
 
@@ -59,25 +60,33 @@ def _c_path(path: Path) -> bytes:
     return str(Path(short.value) / path.name if found else path).encode("mbcs")
 
 
+def _delete(handle: ctypes.c_void_p) -> None:
+    library().EN_closeH(handle)  # deleting a project does not free its solver
+    library().EN_deleteproject(handle)
+
+
 class Project:
     """The text of an .inp file, opened. Not to be shared between threads."""
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, *, solvable: bool = False) -> None:
+        """`solvable` also makes the checks that EPANET leaves until it starts to solve."""
         self.handle = ctypes.c_void_p()
         with tempfile.TemporaryDirectory(prefix="wds-rm-") as folder, _PARSER_LOCK:
             source, report = Path(folder, "network.inp"), Path(folder, "network.rpt")
             source.write_bytes(data)
-            if code := self._open(source, os.devnull.encode()):
-                self._open(source, _c_path(report))
+            if code := self._open(source, os.devnull.encode(), solvable):
+                self._open(source, _c_path(report), solvable)
                 raise EpanetError(code, report.read_bytes() if report.exists() else b"")
-        self._finalizer = weakref.finalize(self, library().EN_deleteproject, self.handle)
+        self._finalizer = weakref.finalize(self, _delete, self.handle)
         self.call("setstatusreport", 0)
         self.call("setreport", b"MESSAGES NO")
         self.node_count, self.link_count = self.count(Count.NODES), self.count(Count.LINKS)
 
-    def _open(self, source: Path, report: bytes) -> int:
+    def _open(self, source: Path, report: bytes, solvable: bool) -> int:
         library().EN_createproject(ctypes.byref(self.handle))
         code = library().EN_open(self.handle, _c_path(source), report, b"")
+        if solvable and code < FIRST_ERROR_CODE:
+            code = library().EN_openH(self.handle) or library().EN_closeH(self.handle)
         if code < FIRST_ERROR_CODE:
             return 0
         library().EN_close(self.handle)
@@ -106,10 +115,19 @@ class Project:
 
     def read(self, function: str, *arguments: Any, returns: str) -> list[Any]:
         """Call EN_<function> for its outputs, one letter each: i(nt), l(ong), d(ouble), or s for bytes."""
-        kinds: dict[str, Any] = {"i": ctypes.c_int, "l": ctypes.c_long, "d": ctypes.c_double, "s": ctypes.c_char * 256}
-        outputs = [kinds[letter]() for letter in returns]
+        outputs = [_OUTPUTS[letter]() for letter in returns]
         self.call(function, *arguments, *map(ctypes.byref, outputs))
         return [output.value for output in outputs]
+
+    def read_each(self, function: str, count: int, *, returns: str) -> list[list[Any]]:
+        """`read` for the numbers from 1 to `count`, several times as fast."""
+        outputs = [_OUTPUTS[letter]() for letter in returns]
+        get, addresses, rows = getattr(library(), f"EN_{function}"), list(map(ctypes.byref, outputs)), []
+        for number in range(1, count + 1):
+            if code := get(self.handle, number, *addresses):
+                raise EpanetError(code)
+            rows.append([output.value for output in outputs])
+        return rows
 
     def count(self, what: Count) -> int:
         return int(self.read("getcount", what, returns="i")[0])

@@ -22,6 +22,8 @@ _FLOW_UNITS = (
     ("CMS", 0.028317),
 )
 _FIRST_METRIC = 5
+FLOW_NAMES = tuple(name for name, _ in _FLOW_UNITS)
+PRESSURE_KEYWORDS = ("PSI", "KPA", "METERS", "BAR", "FEET")  # as [OPTIONS] spells them, in the toolkit's order
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,10 @@ class Units:
     @property
     def metric(self) -> bool:
         return self.length == 1.0
+
+    @property
+    def pressure_keyword(self) -> str:
+        return {"m": "METERS", "ft": "FEET"}.get(self.pressure_name, self.pressure_name.upper())
 
     @property
     def volume(self) -> float:

@@ -1,0 +1,82 @@
+"""Controls and rules in the one spelling of the normal form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from wds_rm.networks.codes import SET_OPEN, LinkKind, NodeKind, RuleObject, RuleStatus, Trigger
+from wds_rm.networks.controls import Action, Control, Premise
+from wds_rm.networks.edits import exact_time
+from wds_rm.networks.inventory import Inventory
+
+# By the toolkit's codes. GRADE is another word for HEAD.
+_VARIABLES = "DEMAND HEAD HEAD LEVEL PRESSURE FLOW STATUS SETTING POWER TIME CLOCKTIME FILLTIME DRAINTIME"
+_RELATIONS = ("=", "<>", "<=", ">=", "<", ">")
+
+
+def tidy(value: float) -> float:
+    """The number that the file gave, without the noise of EPANET's conversions there and back."""
+    return float(f"{value:.12g}")
+
+
+def control_rows(inventory: Inventory) -> Iterator[tuple[Any, ...]]:
+    for control in inventory.controls:
+        action = "LINK", inventory.link_names[control.link], _control_setting(inventory, control)
+        enabled = control.enabled
+        if control.node is None:
+            clock = "TIME" if control.trigger == Trigger.TIME else "CLOCKTIME"
+            trigger: tuple[Any, ...] = "AT", clock, exact_time(int(control.threshold))
+        else:
+            trigger = (
+                "IF",
+                "NODE",
+                inventory.node_names[control.node],
+                control.trigger.name,
+                round(control.threshold, 9),
+            )
+            enabled |= inventory.node_kinds[control.node] == NodeKind.JUNCTION  # EPANET 2.3.5 obeys these regardless
+        yield *action, *trigger, *(() if enabled else ("DISABLED",))
+
+
+def _control_setting(inventory: Inventory, control: Control) -> str | float:
+    kind, setting = inventory.link_kinds[control.link], control.setting
+    if kind == LinkKind.PIPE or abs(setting) == SET_OPEN or (kind == LinkKind.PUMP and setting in (0, 1)):
+        return "OPEN" if setting > 0 else "CLOSED"
+    return tidy(setting)
+
+
+def rule_rows(inventory: Inventory, names: Sequence[str]) -> Iterator[tuple[Any, ...]]:
+    for name, rule in zip(names, inventory.rules, strict=True):
+        if not rule.then:  # EPANET accepts an unfinished rule, which does nothing
+            continue
+        yield "RULE", name
+        for i, premise in enumerate(rule.premises):
+            yield "IF" if i == 0 else "OR" if premise.joined_by_or else "AND", *_premise(inventory, premise)
+        for word, actions in (("THEN", rule.then), ("ELSE", rule.otherwise)):
+            for i, action in enumerate(actions):
+                yield "AND" if i else word, *_action(inventory, action)
+        yield "PRIORITY", rule.priority
+        if not rule.enabled:
+            yield ("DISABLED",)
+
+
+def _premise(inventory: Inventory, premise: Premise) -> tuple[Any, ...]:
+    variable = _VARIABLES.split()[premise.variable]
+    value: str | float
+    if variable in ("TIME", "CLOCKTIME"):
+        value = exact_time(int(premise.value))
+    elif premise.status >= RuleStatus.OPEN:
+        value = RuleStatus(premise.status).name
+    else:
+        value = tidy(premise.value / 3600 if variable.endswith("TIME") else premise.value)
+    names = {RuleObject.NODE: inventory.node_names, RuleObject.LINK: inventory.link_names}.get(premise.subject)
+    element = [names[premise.position]] if names else []
+    return premise.subject.name, *element, variable, _RELATIONS[premise.relation], value
+
+
+def _action(inventory: Inventory, action: Action) -> tuple[Any, ...]:
+    link = inventory.link_names[action.link]
+    if action.status >= RuleStatus.OPEN:
+        return "LINK", link, "STATUS", "IS", RuleStatus(action.status).name
+    return "LINK", link, "SETTING", "IS", tidy(action.setting)
