@@ -1,24 +1,63 @@
 """Cheaper pump schedules from an EPANET file."""
 
-# These names are the public API. Each is imported on first use, so that `wds-rm --help` loads no heavy library.
+# The names in __all__ are the public API. Each is imported on first use, so that `wds-rm --help` answers at once.
 
-from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+import importlib
+import typing
 
 __version__ = "0.1.0"
 
-_MODULES = {
-    "InputError": "common.errors",
-    "Operation": "jobs.result",
-    "Progress": "validation.plan",
-    "ScheduleResult": "jobs.result",
-    "optimize": "jobs.optimize",
-    "validate": "jobs.validate",
-}
-__all__ = sorted(_MODULES)
+__all__ = [
+    "BulkResult",
+    "InitResult",
+    "InputError",
+    "Inspection",
+    "Operation",
+    "Progress",
+    "ScheduleResult",
+    "Study",
+    "init",
+    "inspect",
+    "load_model",
+    "load_study",
+    "optimize",
+    "optimize_bulk_file",
+    "save_network",
+    "validate",
+]
 
+if typing.TYPE_CHECKING:
+    from wds_rm.common.errors import InputError
+    from wds_rm.jobs.bulk import BulkResult, optimize_bulk_file
+    from wds_rm.jobs.init import InitResult, init
+    from wds_rm.jobs.inspect import Inspection, inspect
+    from wds_rm.jobs.optimize import optimize
+    from wds_rm.jobs.result import Operation, ScheduleResult
+    from wds_rm.jobs.validate import validate
+    from wds_rm.networks.load import load_model, save_network
+    from wds_rm.study.read import load_study
+    from wds_rm.study.schema import Study
+    from wds_rm.validation.plan import Progress
+else:
+    _EXPORTS = {
+        "common.errors": ("InputError",),
+        "jobs.bulk": ("BulkResult", "optimize_bulk_file"),
+        "jobs.init": ("InitResult", "init"),
+        "jobs.inspect": ("Inspection", "inspect"),
+        "jobs.optimize": ("optimize",),
+        "jobs.result": ("Operation", "ScheduleResult"),
+        "jobs.validate": ("validate",),
+        "networks.load": ("load_model", "save_network"),
+        "study.read": ("load_study",),
+        "study.schema": ("Study",),
+        "validation.plan": ("Progress",),
+    }
 
-def __getattr__(name: str):
-    if name not in _MODULES:
+    def __getattr__(name: str) -> object:
+        for module, names in _EXPORTS.items():
+            if name in names:
+                return getattr(importlib.import_module(f"wds_rm.{module}"), name)
         raise AttributeError(f"module 'wds_rm' has no attribute '{name}'")
-    return getattr(_import_module(f"wds_rm.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -36,7 +36,7 @@ def scheduled_inp(judge: Judge, verdict: Verdict) -> tuple[Network, list[str]]:
         notices.append(f"Run alone, optimized.inp costs {cost:,.2f}, not {expected:,.2f}: {_cause(terms.rates)}.")
     if verdict.feasible and (faults := judge.assess(run, verdict.schedule).faults):
         notices.append(f"Run alone, optimized.inp breaks a limit: {faults[0].describe(network.inventory.units)}.")
-    return network, notices
+    return network if verdict.feasible else _marked_infeasible(network), notices
 
 
 def _demand_charge(terms: Terms) -> float:
@@ -59,6 +59,12 @@ def _run_alone(network: Network, terms: Terms) -> Run:
     with Engine(network, terms.horizon) as engine:
         engine.project.call("setoption", Option.EXTRA_TRIALS, extra_trials)  # the engine overrides "Unbalanced Stop"
         return engine.run()
+
+
+def _marked_infeasible(network: Network) -> Network:
+    document = network.document
+    document.add("CONTROLS", (), "NOT FEASIBLE: this schedule breaks limits. See report.html.")
+    return network.edited(document)
 
 
 def _continuing_when_unbalanced(network: Network) -> Network:

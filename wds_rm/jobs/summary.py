@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-import wds_rm
 from wds_rm.jobs.setup import Setup
 from wds_rm.networks.units import Units
 from wds_rm.validation.bill import Bill
@@ -21,7 +20,7 @@ from wds_rm.validation.faults import Fault
 from wds_rm.validation.plan import Effort
 
 FORMAT = 1
-_LIBRARIES = ("epyt", "wntr", "numpy", "numba", "deap")
+_PACKAGES = ("wds-rm", "epyt", "wntr", "numpy", "numba", "deap")
 
 
 def summary_json(content: Mapping[str, Any]) -> str:
@@ -60,9 +59,8 @@ def fault_summary(faults: Iterable[Fault], units: Units) -> list[dict[str, Any]]
 
 def provenance(setup: Setup, effort: Effort | None = None) -> dict[str, Any]:
     """What it takes to repeat a run."""
-    versions = {"wds-rm": wds_rm.__version__, "python": platform.python_version()}
     record = {
-        "versions": versions | {name: version(name) for name in _LIBRARIES},
+        "versions": {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()},
         "inputs": [{"file": str(file), "sha256": _sha256(file)} for file in setup.inputs],
         "settings": setup.study.model_dump(mode="json", by_alias=True, exclude_none=True),
     }

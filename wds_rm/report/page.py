@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import os.path
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-import wds_rm
 from wds_rm.report import style
 
 MISSING = "n/a"
@@ -58,5 +58,5 @@ def _environment() -> Environment:
     environment.filters.update(
         number=number, money=money, percent=percent, sentence=sentence, basename=os.path.basename
     )
-    environment.globals.update(version=wds_rm.__version__, style=style)
+    environment.globals.update(version=version("wds-rm"), style=style)
     return environment

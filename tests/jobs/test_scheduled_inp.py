@@ -1,0 +1,39 @@
+import pytest
+
+import wds_rm
+from tests.support import ROOT, case
+from wds_rm.jobs.scheduled_inp import scheduled_inp
+from wds_rm.jobs.setup import set_up
+from wds_rm.study.schedule import Schedule
+from wds_rm.validation.judge import Judge
+
+SCHEDULE = Schedule.from_rows({"PU1": [(0, 0), (3 * 3600 + 300, 1), (9 * 3600, 0)], "PU2": [(0, 1)]})
+
+
+def written(network, **flags):
+    setup = set_up(network, **flags)
+    judge = Judge(setup.network, setup.terms)
+    verdict = judge.replay(SCHEDULE)
+    return verdict, *scheduled_inp(judge, verdict)
+
+
+@pytest.mark.parametrize("name", ["base", "energy_demand_charge", "pump_speed_pattern", "times_pattern_start"])
+@pytest.mark.parametrize("tariff", [None, ROOT / "networks" / "three-rate.csv"])
+def test_run_alone_it_costs_the_same(name, tariff):
+    verdict, network, notices = written(case(name), tariff=tariff, hours=30)
+    assert wds_rm.validate(network, hours=30).baseline.total_cost == pytest.approx(verdict.bill.total_cost, rel=1e-6)
+    assert notices == []
+    assert b"Duration 30:00" in network.data
+
+
+def test_cost_that_an_inp_cannot_hold_is_named():
+    _, _, notices = written(case(), sources={"R1": {"cost_per_m3": 0.1}})
+    assert len(notices) == 1
+    assert notices[0].endswith("an .inp cannot hold the cost of water.")
+
+
+def test_file_that_would_stop_early_is_made_to_continue():
+    _, network, notices = written(case("base", ("Units LPS", "Units LPS\nTrials 2\nUnbalanced Stop")))
+    assert b"Unbalanced Stop" not in network.data
+    assert b"Unbalanced Continue 10" in b" ".join(network.data.split())
+    assert len(notices) == 1

@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import pytest
+
+from tests.support import case
+from wds_rm.jobs.setup import set_up
+from wds_rm.report.findings import Findings
+from wds_rm.study.schedule import Schedule
+from wds_rm.validation.judge import Judge
+from wds_rm.validation.plan import Plan
+from wds_rm.validation.saving import Saving
+
+STEADY = Schedule.from_rows({"PU1": [(0, 0), (3 * 3600, 1), (9 * 3600, 0)], "PU2": [(0, 1)]})
+NO_CONTROLS = ("[CONTROLS]", "[TITLE]")
+
+
+def findings(network, saving=None):
+    judge = Judge(network, set_up(network).terms)
+    judge.terms = replace(judge.terms, rates=replace(judge.terms.rates, currency="£"))
+    found = Findings(judge, Plan(judge.replay(STEADY)), (), "ga")
+    assert found.verdict.feasible
+    if saving:
+        vars(found)["saving"] = saving
+    return found
+
+
+@pytest.mark.parametrize(
+    ("saving", "headline"),
+    [
+        (Saving(100, 80, 0, 0), ("good", "Feasible, and saves £20.00 a day (20.0%)")),
+        (Saving(100, 105, 300, 25), ("good", "Feasible, and saves £20.00 a day (16.0%)")),
+        (Saving(100, 95, -300, -20), ("warn", "Feasible, but takes £15.00 a day (18.8%) more than today's controls")),
+        (Saving(100, 100, 0, 0), ("warn", "Feasible, but saves nothing on today's controls")),
+    ],
+)
+def test_headline_gives_the_saving_net_of_stored_water(saving, headline):
+    assert findings(case(), saving).headline() == headline
+
+
+def test_stored_water_is_explained():
+    remarks = " ".join(findings(case(), Saving(100, 105, 300, 25)).remarks())
+    assert "300 m³ more" in remarks
+    assert "£25.00" in remarks
+
+
+def test_no_saving_is_claimed_over_controls_that_pump_nothing():
+    found = findings(case("base", NO_CONTROLS, ("PU2 Closed", "PU2 Closed\nPU1 Closed")))
+    assert found.saving is None
+    assert found.headline() == ("good", "Feasible: the schedule keeps every limit")
+    assert found.remarks() == ["There is no saving to give, because today's controls run no pump."]
+
+
+def test_infeasible_controls_are_called_so():
+    found = findings(case("base", NO_CONTROLS, ("PU2 Closed", "PU1 Closed")))
+    assert found.remarks()[0].startswith("Today's controls are not feasible themselves")
+    assert found.totals()[1][-1] == ["Feasible", "no", "yes"]
+
+
+def test_totals_show_the_parts_of_a_bill_only_if_it_has_several():
+    def labels(name):
+        return [row[0] for row in findings(case(name)).totals()[1][:-3]]
+
+    assert labels("base") == ["Total cost"]
+    assert labels("energy_demand_charge") == ["Energy cost", "Demand charge", "Total cost"]
