@@ -14,6 +14,7 @@ __all__ = [
     "Inspection",
     "Operation",
     "Progress",
+    "SavingsResult",
     "ScheduleResult",
     "Study",
     "init",
@@ -23,6 +24,7 @@ __all__ = [
     "optimize",
     "optimize_bulk_file",
     "save_network",
+    "savings",
     "validate",
 ]
 
@@ -33,6 +35,8 @@ if typing.TYPE_CHECKING:
     from wds_rm.jobs.inspect import Inspection, inspect
     from wds_rm.jobs.optimize import optimize
     from wds_rm.jobs.result import Operation, ScheduleResult
+    from wds_rm.jobs.savings import savings
+    from wds_rm.jobs.savings_result import SavingsResult
     from wds_rm.jobs.validate import validate
     from wds_rm.networks.load import load_model, save_network
     from wds_rm.study.read import load_study
@@ -46,6 +50,8 @@ else:
         "jobs.inspect": ("Inspection", "inspect"),
         "jobs.optimize": ("optimize",),
         "jobs.result": ("Operation", "ScheduleResult"),
+        "jobs.savings": ("savings",),
+        "jobs.savings_result": ("SavingsResult",),
         "jobs.validate": ("validate",),
         "networks.load": ("load_model", "save_network"),
         "study.read": ("load_study",),

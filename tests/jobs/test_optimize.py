@@ -34,7 +34,7 @@ def test_summary_holds_what_repeats_the_run(done):
     assert summary["optimized"]["energy_cost"] == result.optimized.energy_cost
     assert summary["inputs"] == [{"file": str(HILLSIDE), "sha256": hashlib.sha256(HILLSIDE.read_bytes()).hexdigest()}]
     assert summary["reduction"]["full_junctions"] == 24
-    assert summary["reduction"]["level_error"] < 0.1
+    assert summary["reduction"]["level_error"]["max"] < 0.1
     again = wds_rm.optimize(HILLSIDE, study=wds_rm.Study(**summary["settings"]), workers=2)
     assert again.schedule.equals(result.schedule)
 

@@ -14,10 +14,10 @@ STEADY = Schedule.from_rows({"PU1": [(0, 0), (3 * 3600, 1), (9 * 3600, 0)], "PU2
 NO_CONTROLS = ("[CONTROLS]", "[TITLE]")
 
 
-def findings(network, saving=None):
+def findings(network, saving=None, schedule=STEADY):
     judge = Judge(network, set_up(network).terms)
     judge.terms = replace(judge.terms, rates=replace(judge.terms.rates, currency="£"))
-    found = Findings(judge, Plan(judge.replay(STEADY)), (), "ga")
+    found = Findings(judge, Plan(judge.replay(schedule)), (), "ga")
     assert found.verdict.feasible
     if saving:
         vars(found)["saving"] = saving
@@ -62,3 +62,13 @@ def test_totals_show_the_parts_of_a_bill_only_if_it_has_several():
 
     assert labels("base") == ["Total cost"]
     assert labels("energy_demand_charge") == ["Energy cost", "Demand charge", "Total cost"]
+
+
+def test_tank_that_is_filled_or_drawn_low_gets_a_caution():
+    filled = "The schedule fills tank T1 to the top. To forbid that, use --no-full-tanks."
+    assert findings(case()).cautions() == [filled]
+    assert findings(case("base", ("0.5 6 14", "0.5 12 14"))).cautions() == []
+    low = Schedule.from_rows({"PU1": [(0, 0), (8 * 3600, 1), (20 * 3600, 0)], "PU2": [(0, 0), (20 * 3600, 1)]})
+    assert findings(case("base", ("3 0.5 6 14", "4.5 0.5 12 14")), schedule=low).cautions() == [
+        "The schedule draws tank T1 below 10%. A study's min_level keeps a reserve."
+    ]

@@ -7,6 +7,7 @@ from typing import Any
 
 _STUDY = ("study", "tariff", "start", "time_zone", "hours", "step", "max_starts", "min_pressure", "no_full_tanks")
 _EFFORT = ("time_limit", "evaluations", "seed", "workers")
+_UNTIL_CONVERGED = "With neither limit, the search stops when it has converged."
 
 
 def add_network(parser: argparse.ArgumentParser) -> None:
@@ -36,10 +37,8 @@ def add_study_flags(parser: argparse.ArgumentParser, *, needs_study: bool = Fals
     add("--no-full-tanks", action="store_true", default=None, help="let no tank reach its maximum level")
 
 
-def add_effort_flags(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "effort", "With neither limit, the search stops when it has converged."
-    ).add_argument
+def add_effort_flags(parser: argparse.ArgumentParser, about: str = _UNTIL_CONVERGED) -> None:
+    add = parser.add_argument_group("effort", about).add_argument
     add("--time-limit", metavar="SECONDS", type=float, help="wall time of the whole job")
     add("--evaluations", metavar="N", type=int, help="schedules to try; with --seed, repeats a run exactly")
     add("--seed", metavar="N", type=int, help="of the random numbers (default: 0)")

@@ -94,7 +94,7 @@ def optimize(
         seed=seed,
         workers=workers,
     )
-    _check(setup)
+    check_plannable(setup)
     if out is not None:
         prepare_folder(out, FILES, setup.inputs)
     effort = setup.effort(progress)
@@ -109,7 +109,7 @@ def optimize(
     return result
 
 
-def _check(setup: Setup) -> None:
+def check_plannable(setup: Setup) -> None:
     if setup.study.method not in METHODS:
         raise unknown_name("method", setup.study.method, METHODS)
     if not setup.terms.decisions:

@@ -19,6 +19,7 @@ from wds_rm.report.findings import Findings
 from wds_rm.report.pressures import pressures
 from wds_rm.report.schedule_page import schedule_page
 from wds_rm.report.schedule_text import schedule_text
+from wds_rm.study.schedule import Schedule
 from wds_rm.study.schedule_file import schedule_csv
 from wds_rm.validation.judge import Verdict, followed_schedule
 
@@ -58,7 +59,7 @@ class ScheduleResult:
         self._inputs, self._inp = inputs, None
         if findings.verdict.schedule:
             self._inp, notices = scheduled_inp(findings.judge, findings.verdict)
-            findings = replace(findings, notices=(*findings.notices, *notices))
+            findings = replace(findings, notices=(*findings.cautions(), *findings.notices, *notices))
         self._findings = findings
         self._summary_json = summary_json({**schedule_summary(findings), **record})
 
@@ -106,10 +107,7 @@ class ScheduleResult:
     def schedule(self) -> pd.DataFrame:
         """A row for each change and a column for each link. A valve's OPEN is inf, and its CLOSED -inf."""
         verdict = self._findings.verdict
-        schedule = verdict.schedule or followed_schedule(verdict.run)
-        seconds = sorted({second for changes in schedule.changes.values() for second, _ in changes})
-        rows = [[schedule.setting_at(link, second) for link in schedule.links] for second in seconds]
-        return _over_time(seconds, rows, schedule.links)
+        return schedule_table(verdict.schedule or followed_schedule(verdict.run))
 
     @cached_property
     def levels(self) -> pd.DataFrame:
@@ -162,6 +160,12 @@ class ScheduleResult:
     def _operation(self, verdict: Verdict) -> Operation:
         faults = tuple(self._findings.faults(verdict))
         return Operation(feasible=verdict.feasible, faults=faults, **bill_summary(verdict.bill))
+
+
+def schedule_table(schedule: Schedule) -> pd.DataFrame:
+    seconds = sorted({second for changes in schedule.changes.values() for second, _ in changes})
+    rows = [[schedule.setting_at(link, second) for link in schedule.links] for second in seconds]
+    return _over_time(seconds, rows, schedule.links)
 
 
 def _over_time(

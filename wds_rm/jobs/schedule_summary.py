@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wds_rm.common.arrays import Floats
 from wds_rm.jobs.summary import bill_summary, fault_summary
 from wds_rm.report.findings import Findings
 from wds_rm.validation.judge import Verdict
@@ -45,7 +46,7 @@ def _operation(findings: Findings, verdict: Verdict) -> dict[str, Any]:
 
 
 def _reduction(findings: Findings) -> dict[str, Any] | None:
-    """The reduced model's size, and its largest errors under the schedule."""
+    """The reduced model's size, and its errors under the schedule."""
     model, reduced, full = findings.plan.reduced, findings.plan.reduced_run, findings.verdict.run
     if model is None:
         return None
@@ -63,7 +64,12 @@ def _reduction(findings: Findings) -> dict[str, Any] | None:
         kept = [inventory.nodes[node] for node in reduced.nodes]
         heads = full.heads[full.step_at(times)][:, kept] - reduced.heads[reduced.step_at(times)]
         levels = full.levels_at(times) - reduced.levels_at(times)
-        record["level_error"] = np.abs(levels).max(initial=0) / inventory.units.length
-        served = reduced.served[reduced.step_at(times)]
-        record["pressure_error"] = np.abs(heads).max(initial=0, where=served) / inventory.units.pressure
+        record["level_error"] = _mean_and_max(levels / inventory.units.length)
+        record["pressure_error"] = _mean_and_max(
+            heads[reduced.served[reduced.step_at(times)]] / inventory.units.pressure
+        )
     return record
+
+
+def _mean_and_max(errors: Floats) -> dict[str, float]:
+    return {"mean": np.abs(errors).sum() / max(errors.size, 1), "max": np.abs(errors).max(initial=0)}

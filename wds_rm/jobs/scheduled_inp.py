@@ -22,9 +22,7 @@ def scheduled_inp(judge: Judge, verdict: Verdict) -> tuple[Network, list[str]]:
     """The file, and a notice for each way in which it differs from the verdict when EPANET runs it alone."""
     assert verdict.schedule is not None
     terms, notices = judge.terms, []
-    network = with_duration(with_schedule(judge.network, verdict.schedule.changes), terms.horizon)
-    if terms.rates.priced and not terms.rates.from_network:
-        network = with_prices(network, terms.rates.times, terms.rates.prices, _demand_charge(terms))
+    network = with_terms(with_schedule(judge.network, verdict.schedule.changes), terms)
     run = _run_alone(network, terms)
     if verdict.run.finished and not run.finished:
         network = _continuing_when_unbalanced(network)
@@ -37,6 +35,14 @@ def scheduled_inp(judge: Judge, verdict: Verdict) -> tuple[Network, list[str]]:
     if verdict.feasible and (faults := judge.assess(run, verdict.schedule).faults):
         notices.append(f"Run alone, optimized.inp breaks a limit: {faults[0].describe(network.inventory.units)}.")
     return network if verdict.feasible else _marked_infeasible(network), notices
+
+
+def with_terms(network: Network, terms: Terms) -> Network:
+    """With the study's duration, and as much of its tariff as an .inp can hold."""
+    network, rates = with_duration(network, terms.horizon), terms.rates
+    if rates.from_network or not rates.priced:
+        return network
+    return with_prices(network, rates.times, rates.prices, _demand_charge(terms))
 
 
 def _demand_charge(terms: Terms) -> float:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from wds_rm.common.clock import DAY, HOUR
+from wds_rm.hydraulics.engine import DRY_MARGIN
 from wds_rm.networks.network import Network
 from wds_rm.report.page import money, number, percent
 from wds_rm.study.terms import Terms
@@ -16,6 +17,14 @@ from wds_rm.validation.plan import Plan
 from wds_rm.validation.saving import Saving, compare_verdicts, objective
 
 _LEAST_SAVING = 0.05  # %: less would be printed as 0.0
+_LOW_SHARE = 0.1  # of a tank's range
+_MOST_NAMED_TANKS = 4
+
+
+def _tanks(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMED_TANKS:
+        return f"{len(names)} tanks"
+    return f"tanks {', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else f"tank {''.join(names)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +120,7 @@ class Findings:
             first = serious[0].describe(self.network.inventory.units)
             return f"Today's controls are not feasible themselves, so their cost is a rough yardstick: {first}."
         if faults:
-            tanks = f"tank {faults[0].element}" if len(faults) == 1 else f"{len(faults)} tanks"
+            tanks = _tanks([fault.element for fault in faults])
             return f"Today's controls are not feasible themselves: they leave {tanks} below the required end level."
         return ""
 
@@ -136,6 +145,26 @@ class Findings:
                 limit = f"a schedule may start it {decision.max_starts} times a day"
                 return f"Today's controls start {decision.link} {starts} times; {limit}."
         return ""
+
+    def cautions(self) -> list[str]:
+        """What a feasible schedule does that the study allows, but an operator may not want."""
+        verdict, limits, low, full = self.verdict, self.terms.limits, [], []
+        if verdict.schedule is None or not verdict.feasible:
+            return []
+        for tank, levels in zip(self.network.inventory.tanks, verdict.run.levels.T, strict=True):
+            reserve = tank.min_level + _LOW_SHARE * (tank.max_level - tank.min_level)
+            if tank.name not in limits.min_level and levels.min() < reserve <= tank.initial_level:
+                low.append(tank.name)
+            if levels[1:].max() >= tank.max_level - DRY_MARGIN:
+                full.append(tank.name)
+        cautions = (
+            (
+                low,
+                f"The schedule draws {_tanks(low)} below {_LOW_SHARE:.0%}. A study's min_level keeps a reserve.",
+            ),
+            (full, f"The schedule fills {_tanks(full)} to the top. To forbid that, use --no-full-tanks."),
+        )
+        return [caution for tanks, caution in cautions if tanks]
 
     def totals(self) -> tuple[list[str], list[list[str]]]:
         """The header and rows of the table that sets the operations side by side."""

@@ -31,6 +31,12 @@ def node_positions(network: Network) -> dict[str, tuple[float, float]]:
     return positions
 
 
+def is_long_and_flat(positions: Mapping[str, tuple[float, float]]) -> bool:
+    """Such a network needs the whole width of the page."""
+    across, up = np.ptp(list(positions.values()) or [(0, 0)], axis=0)
+    return bool(up < 0.3 * across)
+
+
 def network_map(
     network: Network,
     positions: Mapping[str, tuple[float, float]],
@@ -47,7 +53,7 @@ def network_map(
     inventory = network.inventory
     corners = np.array(list(positions.values()))
     low, span = corners.min(axis=0), np.ptp(corners, axis=0)
-    height = width * float(np.clip(span[1] / max(span[0], span[1] / 2), 0.4, 1.1))
+    height = width * float(np.clip(span[1] / max(span[0], span[1] / 2), 0.3, 1.1))
     at = np.array([positions.get(name, (np.nan, np.nan)) for name in inventory.nodes])
     ends = at[inventory.link_ends]
     with chart(f"Map of {network.name}", width=width, height=height, left=0.22, bottom=0.08) as drawn:

@@ -49,7 +49,9 @@ def pressure_panels(findings: Findings, runs: Mapping[style.Pen, Run], timeline:
     for junction in junctions:
         values = {pen: tables[pen][:, run.nodes.index(junction)] for pen, run in runs.items() if junction in run.nodes}
         at = inventory.nodes[junction]
-        panels.append(panel(junction, values, [bound[0, at] - heads.datum[at] for bound in (heads.low, heads.high)]))
+        panels.append(
+            panel(f"Junction {junction}", values, [bound[0, at] - heads.datum[at] for bound in (heads.low, heads.high)])
+        )
     return panels
 
 

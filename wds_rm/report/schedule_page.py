@@ -10,9 +10,9 @@ from typing import Any
 from wds_rm.common.clock import HOUR
 from wds_rm.networks.codes import Time
 from wds_rm.report import style
-from wds_rm.report.chart import Timeline
+from wds_rm.report.chart import HALF, WIDE, Timeline
 from wds_rm.report.findings import Findings
-from wds_rm.report.network_map import network_map, node_positions
+from wds_rm.report.network_map import is_long_and_flat, network_map, node_positions
 from wds_rm.report.page import money, number, render
 from wds_rm.report.panels import Trace, tank_panels
 from wds_rm.report.pressures import pressure_panels
@@ -35,6 +35,7 @@ def schedule_page(findings: Findings, summary: Mapping[str, Any]) -> str:
     spells = _spells(findings, plan.verdict)
     today = _spells(findings, findings.baseline) if others else {}
     positions = node_positions(network)
+    map_width = WIDE if is_long_and_flat(positions) else HALF
     models = {"Full model": network} | ({"Reduced model": plan.reduced} if plan.reduced else {})
     return render(
         "schedule.html",
@@ -53,7 +54,10 @@ def schedule_page(findings: Findings, summary: Mapping[str, Any]) -> str:
         pumps=_pump_table(findings),
         progress=progress_chart(findings),
         trade_off=trade_off_chart(findings),
-        maps=[(label, model.inventory, network_map(model, positions)) for label, model in models.items()],
+        maps=[
+            (label, model.inventory, network_map(model, positions, width=map_width)) for label, model in models.items()
+        ],
+        wide_maps=map_width == WIDE,
     )
 
 

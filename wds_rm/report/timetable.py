@@ -21,7 +21,7 @@ from wds_rm.study.terms import Rates
 Spell = tuple[int, int, str]  # from, up to, and the speed or setting where it is not simply "on"
 Spells = dict[str, list[Spell]]
 
-CHEAP, DEAR = "#f4f8f4", "#f7cf9c"
+CHEAP, DEAR = "#eff6f0", "#f9dbb0"
 _SHADES = LinearSegmentedColormap.from_list("prices", [CHEAP, DEAR])
 _ROWS_PER_CHART = 21  # so that each chart fits a printed page
 _CHARACTER = 0.075  # inches
@@ -100,7 +100,9 @@ def _shade_prices(axes: Axes, links: Sequence[str], rates: Rates, horizon: int) 
     """Each pump's row runs from its own cheapest price to its dearest."""
     boxes, shades = [], []
     for row, link in enumerate(links):
-        prices = rates.prices[:, rates.pumps.index(link)] if link in rates.pumps else np.zeros(1)
+        if link not in rates.pumps:
+            continue
+        prices = rates.prices[:, rates.pumps.index(link)]
         first = np.flatnonzero(np.diff(prices, prepend=np.nan))
         edges = np.append(rates.times[first], horizon)
         boxes += [_box(edges[i], edges[i + 1], row - 0.45, row + 0.45) for i in range(len(first))]
