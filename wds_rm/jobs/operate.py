@@ -1,0 +1,236 @@
+"""Run the rolling horizon against a plant."""
+
+from __future__ import annotations
+
+import csv
+import datetime as dt
+import hashlib
+import io
+import json
+import math
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wds_rm.common.clock import DAY, HOUR
+from wds_rm.common.errors import InputError
+from wds_rm.common.files import StrPath, refuse_overwriting, write_atomic
+from wds_rm.jobs.service import check_positive, need_opcua, stopping_on_signals
+from wds_rm.jobs.setup import Setup, prepare_folder, set_up
+from wds_rm.jobs.summary import bill_summary, provenance, summary_json
+from wds_rm.networks.load import Source
+from wds_rm.operation.books import NO_BILL
+from wds_rm.operation.live.alarms import Trouble
+from wds_rm.operation.live.controller import Controller
+from wds_rm.operation.live.folder import FolderScada
+from wds_rm.operation.live.journal import FILE as JOURNAL
+from wds_rm.operation.live.journal import Journal, open_journal
+from wds_rm.operation.live.scada import Scada
+from wds_rm.operation.live.tags import TagMap
+from wds_rm.operation.plant import Stored
+from wds_rm.operation.today import as_operated
+from wds_rm.report.operator_page import OperatorPage
+from wds_rm.report.operator_server import serving
+from wds_rm.study.resolve import calendar_of
+from wds_rm.study.schema import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ACTIONS, SUMMARY, REPORT = "actions.csv", "summary.json", "report.html"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OperateResult:
+    """All that the journal holds, from earlier runs too, apart from the readings. Times are the plant's, in UTC.
+
+    Attributes:
+        saving_pct: against the plant's own set points, net of stored water. None until there is something to compare.
+        summary: the content of summary.json.
+        plans, commands, alarms: the journal's tables of these names, which docs/live.md describes.
+    """
+
+    saving_pct: float | None
+    summary: dict[str, Any]
+    plans: pd.DataFrame
+    commands: pd.DataFrame
+    alarms: pd.DataFrame
+
+
+class _PageAddress(Stored):
+    port: int
+
+
+def operate(
+    network: Source,
+    *,
+    study: StrPath | Study,
+    out: StrPath,
+    days: float | None = None,
+    tariff: StrPath | None = None,
+    start: dt.date | str | None = None,
+    time_zone: str | None = None,
+    hours: float | None = None,
+    step: float | None = None,
+    max_starts: int | None = None,
+    min_pressure: Mapping[str, float] | None = None,
+    no_full_tanks: bool | None = None,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    stop: threading.Event | None = None,
+    on_event: Callable[[str], None] | None = None,
+) -> OperateResult:
+    """Read the plant, plan every hour, and advise or command, until stopped. Then give the plant back.
+
+    Arguments that are not listed here are as in `optimize`.
+
+    Args:
+        network: the path of an .inp file, or a WNTR model.
+        study: a study with an [operate] table. Nothing is written to the plant unless it says `write = true`.
+        out: the folder of the journal. If it holds one already, operation goes on from there.
+        days: stop once the journal covers this many days of the plant's time.
+        time_limit, evaluations: limits on the search for each plan.
+        stop: set it from another thread to stop. Ctrl-C does the same.
+        on_event: is given a line of text for each alarm and command, and for the page's address.
+
+    Raises:
+        InputError: for bad input, a login that is refused, or a journal that is in use or is another network's.
+    """
+    check_positive(days, "--days")
+    limits = {"max_starts": max_starts, "min_pressure": min_pressure, "no_full_tanks": no_full_tanks}
+    effort = {"time_limit": time_limit, "evaluations": evaluations, "seed": seed, "workers": workers}
+    times = {"start": start, "time_zone": time_zone, "hours": hours, "step": step}
+    setup = set_up(network, study, tariff=tariff, **times, **limits, **effort)
+    stop = stop or threading.Event()
+    with ExitStack() as stack:
+        session = _Session(setup, out, on_event or (lambda _: None), stack)
+        with stopping_on_signals(stop, session.controller.hurry):
+            session.run(stop, days * DAY if days else math.inf)
+        return session.result()
+
+
+class _Session:
+    def __init__(self, setup: Setup, out: StrPath, tell: Callable[[str], None], stack: ExitStack) -> None:
+        study, self._tell = setup.study, tell
+        network = as_operated(setup.network, study)
+        self._tags, calendar = TagMap(study, network.inventory, setup.terms), calendar_of(study, network)
+        if study.hours < 1:
+            raise InputError("a plan must last until the next is made", place="hours", cure="Give 1 or more.")
+        self._page = OperatorPage(network.name, self._tags, setup.terms, calendar)
+        self._folder = prepare_folder(out, (), ())
+        refuse_overwriting([self._folder / name for name in (JOURNAL, ACTIONS, SUMMARY, REPORT)], setup.inputs)
+        self._journal = stack.enter_context(open_journal(self._folder, _identity(setup), self._announce))
+        scada = stack.enter_context(closing(_open_scada(study, self._folder, calendar.zone)))
+        effort = setup.effort()
+        self.controller = Controller(network, study, effort, scada, self._tags, self._journal)
+        self._provenance = provenance(setup, effort)
+        for notice in setup.notices:
+            tell(f"Note: {notice}")
+        tell(f"Operator's page: {self._serve_page(stack)}")
+
+    def run(self, stop: threading.Event, seconds: float) -> None:
+        controller, shown = self.controller, None
+        try:
+            while not stop.is_set() and controller.covered < seconds:
+                controller.cycle()
+                status = controller.status
+                if (news := (status.mode, status.plan, status.alarms)) != shown:
+                    shown = news
+                    self._write_files()
+                stop.wait(self._tags.settings.poll)
+        finally:
+            controller.stop()
+            self._write_files()
+
+    def result(self) -> OperateResult:
+        summary = json.loads(self._summary())
+        tables = {name: _table(self._journal, name) for name in ("plans", "commands", "alarms")}
+        return OperateResult(saving_pct=summary["saving_pct"], summary=summary, **tables)
+
+    def _announce(self, text: str) -> None:
+        self._tell(f"{self._page.local(self.controller.now):%a %H:%M}  {text}")
+
+    def _serve_page(self, stack: ExitStack) -> str:
+        """On the same port as last time if possible, so that an open page comes back to life."""
+        settings, last = self._tags.settings, self._journal.recall("page", _PageAddress)
+
+        def html() -> str:
+            return self._page.html(self.controller.status)
+
+        port = stack.enter_context(serving(html, settings.page_host, settings.page_port, last.port if last else 0))
+        self._journal.keep("page", _PageAddress(port=port))
+        return f"http://{settings.page_host}:{port}/"
+
+    def _write_files(self) -> None:
+        """They only repeat the journal, so one that Excel holds open is no reason to stop."""
+        status = self.controller.status
+        for name, text in ((ACTIONS, self._actions()), (SUMMARY, self._summary()), (REPORT, self._page.html(status))):
+            try:
+                write_atomic(self._folder / name, text)
+            except InputError as error:
+                self._announce(f"Out of date: {error}")
+
+    def _actions(self) -> str:
+        text = io.StringIO()
+        rows = [
+            (self._page.local(action.time).isoformat(" ", "minutes"), _inert(action.link), action.what)
+            for action in self._page.actions(self.controller.status)
+        ]
+        csv.writer(text).writerows([("time", "link", "action"), *rows])
+        return text.getvalue()
+
+    def _summary(self) -> str:
+        status, totals = self.controller.status, self.controller.accounts.totals
+        bills = (totals.baseline.bill, totals.actual.bill) if totals else (NO_BILL, NO_BILL)
+        content = {
+            "feasible": all(alarm.trouble != Trouble.NO_PLAN for alarm in status.alarms),
+            "mode": status.mode,
+            "hours": status.accounted / HOUR,
+            "baseline": bill_summary(bills[0]),
+            "optimized": bill_summary(bills[1]),
+            "saving_pct": status.saving.net_pct if status.saving else None,
+            "alarms": [alarm.message for alarm in status.alarms],
+        }
+        return summary_json(content | self._provenance)
+
+
+def _identity(setup: Setup) -> dict[str, str]:
+    """By IDs, so that a model may be calibrated again without losing the month's peak."""
+    inventory = setup.network.inventory
+    ids = repr((sorted(inventory.nodes), list(inventory.links)))
+    return {
+        "network": hashlib.sha256(ids.encode()).hexdigest(),
+        "start": calendar_of(setup.study, setup.network).origin.isoformat(),
+        "set of scheduled links": repr(sorted(setup.terms.scheduled_links)),
+    }
+
+
+def _open_scada(study: Study, folder: Path, zone: dt.tzinfo) -> Scada:
+    settings = study.operate
+    if settings.opcua is None:
+        assert settings.folder
+        return FolderScada(settings.folder, zone, settings.written_tags, study.file)
+    need_opcua()
+    from wds_rm.operation.live.opcua import OpcUaScada
+
+    return OpcUaScada(settings.opcua, settings.read_tags + settings.written_tags, folder, study.file)
+
+
+def _inert(text: str) -> str:
+    """So that a spreadsheet does not take it for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
+
+
+def _table(journal: Journal, name: str) -> pd.DataFrame:
+    import pandas as pd
+
+    columns, rows = journal.table(name)
+    table = pd.DataFrame(rows, columns=columns)
+    for column in {"time", "start", "raised", "cleared"}.intersection(columns):
+        table[column] = pd.to_datetime(table[column], utc=True)
+    return table

@@ -1,0 +1,32 @@
+"""What both ways of reaching SCADA offer. Times are Unix seconds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+
+class LinkLost(Exception):
+    """SCADA cannot be reached. The next call tries again."""
+
+
+class WriteRefused(Exception):
+    """SCADA was reached, and did not take a value."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    value: float  # NaN for anything that is not a number
+    good: bool
+    measured: float | None  # when the instrument gave it
+    confirmed: float | None  # when SCADA last knew it to hold
+
+
+class Scada(Protocol):
+    def read(self, tags: Sequence[str]) -> dict[str, Sample]:
+        """Tags that SCADA does not have are left out."""
+
+    def write(self, tag: str, value: float) -> None: ...
+
+    def close(self) -> None: ...
