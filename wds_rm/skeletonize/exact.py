@@ -94,8 +94,16 @@ class _Merger:
                     pending.append(other)
             if passing[node] and len(neighbours := list(graph[node])) == 2 == graph.degree(node):
                 pending += neighbours if self._merge_series(node) else ()
+            elif passing[node] and graph.degree(node) == 1:
+                self._drop_stub(node)
         left = np.array(sorted(pipe for *_, pipe in graph.edges(keys=True)), dtype=int)
         return self._pipes[left], self._gates[left]
+
+    def _drop_stub(self, node: int) -> None:
+        """Rounding errors in a dead end at a tank would decide whether EPANET takes the tank for full."""
+        ((_, other, pipe),) = self._graph.edges(node, keys=True)
+        if not self._named[pipe] and self._graph.degree(other) > 1:
+            self._graph.remove_node(node)
 
     def _merge_parallel(self, node: int, other: int) -> bool:
         pipes = self._pipes

@@ -13,7 +13,7 @@ from wds_rm.skeletonize.layout import connected
 from wds_rm.skeletonize.pipes import LEAST_FLOW, NEW
 from wds_rm.skeletonize.zones import Mesh, Zone
 
-_HEAD_WEIGHT = 0.005  # per m, of the root mean square over the junctions
+_HEAD_WEIGHT = 0.007  # per m, of the root mean square over the junctions
 _GROUND = 1e-6  # m²/s: holds a node that closed gates cut off at its true head
 _NEWTON_STEPS = 12
 _DAMPING = 0.01  # the share of the squared error that a step must save to change a resistance e-fold

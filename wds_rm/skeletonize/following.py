@@ -1,28 +1,111 @@
-"""How each junction of the full model follows the nodes that are kept."""
+"""How the junctions that are gone follow those that stay: in their head, and with their demand."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from wds_rm.common.arrays import Ints
+from wds_rm.common.arrays import Floats, Ints
 from wds_rm.skeletonize.elimination import Linearised
-from wds_rm.skeletonize.layout import connected
+from wds_rm.skeletonize.exact import Core
+from wds_rm.skeletonize.layout import Skeleton, connected
 from wds_rm.skeletonize.pipes import Pipes
+from wds_rm.skeletonize.snapshots import Snapshots
 
-_LEAST_WEIGHT = 0.01
+_TERMS = 5  # kept nodes that one junction follows
 _BLOCK = 32  # kept nodes at a time, which bounds the memory
+_JUNCTIONS_AT_ONCE = 2000
+_PULL = 0.01  # m²: how hard fitted weights are drawn toward the linearised network's
+_LEAST_SHARE = 0.005
 
 
-def head_weights(pipes: Pipes, kept: Ints, size: int) -> sparse.csr_array:
-    """[node, node]: each head as a weighted mean of the kept nodes' heads, in a linearised network of these pipes."""
+def _nearest(pipes: Pipes, kept: Ints, size: int) -> tuple[Ints, Floats]:
+    """[node, term]: the kept nodes with the largest weights in the linearised network, and those weights.
+
+    A node that these pipes join to no kept one has weights of zero.
+    """
     part = connected(pipes.ends, size)
-    given = np.isin(np.arange(size), kept) | ~np.isin(part, part[kept])
-    if given.all():
-        return sparse.diags_array(np.isin(np.arange(size), kept).astype(float)).tocsr()
-    linear, blocks = Linearised(pipes, pipes.ends, given), []
+    linear = Linearised(pipes, pipes.ends, np.isin(np.arange(size), kept) | ~np.isin(part, part[kept]))
+    nodes, weights = np.full((size, _TERMS), kept[0]), np.zeros((size, _TERMS))
     for start in range(0, len(kept), _BLOCK):
-        weights = linear.weights(kept[start : start + _BLOCK])
-        blocks.append(sparse.csr_array(np.where(weights > _LEAST_WEIGHT, weights, 0)))
-    found = sparse.hstack(blocks).tocoo()
-    return sparse.csr_array((found.data / found.sum(axis=1)[found.row], (found.row, kept[found.col])), (size, size))
+        block = kept[start : start + _BLOCK]
+        nodes = np.hstack([nodes, np.broadcast_to(block, (size, len(block)))])
+        weights = np.hstack([weights, linear.weights(block)])
+        largest = np.argsort(-weights, axis=1, kind="stable")[:, :_TERMS]
+        nodes, weights = np.take_along_axis(nodes, largest, 1), np.take_along_axis(weights, largest, 1)
+    weights[weights < 1e-9] = 0
+    return nodes, weights / weights.sum(axis=1, keepdims=True).clip(1e-9)
+
+
+@dataclass(frozen=True, eq=False)
+class HeadEstimates:
+    """head = Σ weight × head at node + offset − drawdown × (all demand / its mean)², for each junction, in metres."""
+
+    nodes: Ints  # [junction, term], positions in the full model
+    weights: Floats  # [junction, term]
+    offset: Floats
+    drawdown: Floats
+    error: Floats  # the root mean square of what the estimate misses in the snapshots
+
+
+class Followers:
+    """`pipes` are those of the full model that can be open."""
+
+    def __init__(self, pipes: Pipes, kept: Ints, snapshots: Snapshots, demands: sparse.csr_array) -> None:
+        self._pipes, self._kept = pipes, kept
+        self._heads = snapshots.heads.astype(np.float32)
+        dry = snapshots.dry.sum(axis=1)
+        self._sound = snapshots.plausible & (dry <= np.median(dry))[:, None]
+        drawn = snapshots.multipliers.clip(0) @ demands.sum(axis=0)
+        self.mean_demand = max(float(drawn[: snapshots.today].mean()), 1e-12)
+        self._load = (drawn / self.mean_demand) ** 2
+
+    @cached_property
+    def _linear(self) -> tuple[Ints, Floats]:
+        return _nearest(self._pipes, self._kept, self._heads.shape[1])
+
+    def estimate(self, junctions: Ints) -> HeadEstimates:
+        """The linearised network says which nodes to follow, and the snapshots how closely."""
+        parts = np.array_split(junctions, len(junctions) // _JUNCTIONS_AT_ONCE + 1)
+        return HeadEstimates(*map(np.concatenate, zip(*map(self._regress, parts), strict=True)))
+
+    def _regress(self, junctions: Ints) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+        nodes, weights = (table[junctions] for table in self._linear)
+        heads = self._heads.T[nodes] * (weights > 0)[..., None]  # [junction, term, instant]
+        sound = self._sound.T[junctions] & self._sound.T[nodes[:, 0]]
+        linear = np.einsum("jt,jts->js", weights, heads)
+        gap = (self._heads.T[junctions] - linear) * sound
+        # Each term is taken relative to the linear estimate, so that the weights still add up to 1.
+        terms = (heads - linear[:, None]) * (weights > 0)[..., None]
+        others = np.broadcast_to([np.ones(len(self._load)), -self._load], (len(nodes), 2, len(self._load)))
+        features = np.concatenate([terms, others], axis=1) * sound[:, None]
+        pull = np.diag([_PULL] * _TERMS + [1e-9, 1e-6]) * len(self._load)
+        found = np.linalg.solve(features @ features.mT + pull, features @ gap[..., None])
+        missed = np.square(gap - (found.mT @ features)[:, 0]).sum(axis=1) / sound.sum(axis=1).clip(1)
+        shifts, offset, drawdown = found[:, :_TERMS, 0], found[:, -2, 0], found[:, -1, 0]
+        weights = weights * (1 - shifts.sum(axis=1, keepdims=True)) + shifts
+        return nodes, weights, offset, drawdown, np.where(sound.any(axis=1), np.sqrt(missed), np.nan)
+
+
+def demand_shares(core: Core, whole: Skeleton, reduced: Skeleton, multipliers: Floats) -> sparse.csr_array:
+    """[node, kept node]: the share of the first's mean demand that the second now draws.
+
+    The elimination gives each demand to the nearest kept junctions. Where the fit then took demand from a kept
+    junction, all who share in it pass that part on to those that gained, which only gates do not divide from it.
+    """
+    size, plain = len(core.roots), core.pipes[~core.gates]
+    nodes, weights = (table[core.roots] for table in _nearest(plain, reduced.nodes, size))
+    shares = sparse.csr_array((weights.ravel(), (np.arange(size).repeat(_TERMS), nodes.ravel())), (size, size))
+    drawn = whole.demands @ multipliers
+    before, after = drawn @ shares, reduced.demands @ multipliers
+    stays = np.divide(after, before, out=np.ones(size), where=before > after)
+    part, gained = connected(plain.ends, size), (after - before).clip(0)
+    in_part = sparse.csr_array((np.ones(size), (np.arange(size), part)))
+    onward = in_part.T * (gained / np.bincount(part, gained).clip(1e-30)[part])
+    shares = sparse.csr_array((shares * stays + (shares * (1 - stays)) @ in_part @ onward) * (drawn > 0)[:, None])
+    shares.data[shares.data < _LEAST_SHARE] = 0
+    shares.eliminate_zeros()
+    return sparse.csr_array(shares / shares.sum(axis=1).clip(1e-30)[:, None])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,15 @@ _LARGE_INFLOW = 0.01  # of all demand
 _LEAST_EMITTER_PRESSURE = 2.0  # m: below it, an emitter could not stand in for others
 
 
+@dataclass(frozen=True)
+class Named:
+    """What the caller asks to keep."""
+
+    nodes: Collection[str]
+    links: Collection[str]
+    scheduled: Sequence[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Protection:
     reasons: dict[int, str]  # the nodes that stay, each with the first reason found
@@ -27,16 +36,9 @@ class Protection:
 
 
 def protect(
-    inventory: Inventory,
-    layout: Layout,
-    snapshots: Snapshots,
-    *,
-    nodes: Collection[str],
-    links: Collection[str],
-    scheduled: Collection[str],
-    lump_outflows: bool,
+    inventory: Inventory, layout: Layout, snapshots: Snapshots, named: Named, *, lump_outflows: bool
 ) -> Protection:
-    """`nodes` and `links` are those that the user names. Unless `lump_outflows`, all emitters and leaks stay."""
+    """Unless `lump_outflows`, all emitters and leaks stay."""
     reasons: dict[int, str] = {}
 
     def keep(positions: Iterable[int], reason: str) -> None:
@@ -46,7 +48,7 @@ def protect(
     premises = [premise for rule in inventory.rules for premise in rule.premises]
     keep(np.flatnonzero(inventory.node_kinds == NodeKind.TANK), "tank")
     keep(np.flatnonzero(inventory.node_kinds == NodeKind.RESERVOIR), "reservoir")
-    keep((inventory.nodes[name] for name in nodes), "asked for, or named by a limit")
+    keep((inventory.nodes[name] for name in named.nodes), "asked for, or named by a limit")
     keep((control.node for control in inventory.controls if control.node is not None), "named by a control")
     keep((premise.position for premise in premises if premise.subject == RuleObject.NODE), "named by a rule")
     watched = np.isin(np.arange(len(inventory.nodes)), list(reasons))
@@ -54,7 +56,7 @@ def protect(
     ends, untouched = inventory.link_ends, inventory.link_kinds >= LinkKind.PUMP
     keep(ends[inventory.link_kinds == LinkKind.PUMP].ravel(), "end of a pump")
     keep(ends[untouched].ravel(), "end of a valve")
-    untouched[[inventory.links[name] for name in links]] = True
+    untouched[[inventory.links[name] for name in named.links]] = True
     untouched[[premise.position for premise in premises if premise.subject == RuleObject.LINK]] = True
     keep(ends[untouched].ravel(), "end of a pipe that was asked for, or that a rule reads")
     if not lump_outflows:
@@ -73,7 +75,7 @@ def protect(
     switched = np.zeros(len(ends), dtype=bool)
     switched[[control.link for control in inventory.controls]] = True
     switched[[action.link for rule in inventory.rules for action in rule.then + rule.otherwise]] = True
-    switched[[inventory.links[name] for name in scheduled]] = True
+    switched[[inventory.links[name] for name in named.scheduled]] = True
     return Protection(reasons, watched, pinned, switched, untouched)
 
 

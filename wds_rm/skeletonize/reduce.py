@@ -3,100 +3,167 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
+from wds_rm.common.arrays import Floats
 from wds_rm.common.clock import DAY
+from wds_rm.common.errors import unknown_name
 from wds_rm.hydraulics.interface import Gauge
 from wds_rm.networks.edits import with_out_of_service
 from wds_rm.networks.network import Network
-from wds_rm.skeletonize.exact import Core, simplify
-from wds_rm.skeletonize.following import head_weights
-from wds_rm.skeletonize.ladder import Ladder
-from wds_rm.skeletonize.layout import Skeleton, read_layout
-from wds_rm.skeletonize.protection import protect
+from wds_rm.skeletonize import methods
+from wds_rm.skeletonize.following import Followers, demand_shares
+from wds_rm.skeletonize.layout import read_layout
+from wds_rm.skeletonize.outflows import worth_lumping
+from wds_rm.skeletonize.outline import Outline
+from wds_rm.skeletonize.pipes import LEAST_FLOW
+from wds_rm.skeletonize.protection import Named
 from wds_rm.skeletonize.snapshots import Trials
 from wds_rm.skeletonize.trials import Errors
-from wds_rm.skeletonize.writing import Writer
-from wds_rm.skeletonize.zones import Mesh, Zone, split_zones
+from wds_rm.study.reduction_settings import Method
 from wds_rm.study.schedule import Schedule
 
-DEBUG = False
+# Without a tolerance, in per cent: what the reduction aims at, and what it settles for where that is out of reach.
+DEFAULT_AIM, DEFAULT_LIMIT = 0.25, 2.0
+SMALL = 25  # junctions: without a tolerance, so small a network takes the exact steps only
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    network: Network
-    full: Network
-    errors: Errors
+    full: Network  # with whatever is out of service closed
+    scheduled: tuple[str, ...]  # the links that the trial schedules switched
+    method: Method  # the one that gave this model
+    tolerance: float  # per cent
     notices: tuple[str, ...]
-    weights: sparse.csr_array
+    _chosen: methods.Candidate
+
+    @property
+    def network(self) -> Network:
+        return self._chosen.network
+
+    @property
+    def errors(self) -> Errors:
+        """Under the schedules that were held out of the fit."""
+        return self._chosen.errors
+
+    @property
+    def meets_tolerance(self) -> bool:
+        return self.errors.worst <= self.tolerance
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """Why each junction of the reduced model was kept."""
+        return self._chosen.outline.reasons(self._chosen.skeleton)
+
+    @cached_property
+    def followers(self) -> Followers:
+        outline = self._chosen.outline
+        pipes, can_open = outline.whole.pipes, ~outline.layout.closed | outline.protection.switched
+        return Followers(
+            pipes[can_open[pipes.origin]], self._chosen.skeleton.nodes, outline.snapshots, outline.whole.demands
+        )
 
     def gauge(self, junction: str) -> Gauge:
-        row = self.weights[[self.full.inventory.nodes[junction]]]
-        return tuple((self.full.inventory.node_names[i], float(w)) for i, w in zip(row.indices, row.data, strict=True))
+        """A junction's head as a weighted sum of kept nodes' heads, but for an offset. Empty if it is cut off."""
+        inventory = self.full.inventory
+        if junction in self.network.inventory.nodes:
+            return ((junction, 1.0),)
+        found = self.followers.estimate(np.array([inventory.nodes[junction]]))
+        terms = zip(found.nodes[0], found.weights[0].tolist(), strict=True)
+        return tuple((inventory.node_names[node], weight) for node, weight in terms if weight)
 
-
-def assemble(core: Core, zones: Sequence[Zone], meshes: Sequence[Mesh]) -> Skeleton:
-    replaced = np.zeros(core.demands.shape[0], dtype=bool)
-    for zone in zones:
-        replaced[zone.mesh.nodes[zone.ports :]] = True
-    inside = np.zeros_like(replaced)
-    for zone in zones:
-        inside[zone.mesh.pipes.ends.min(axis=1)] = True
-        inside[zone.mesh.nodes[zone.mesh.demands.sum(axis=1) > 0]] = True
-    pipes = core.pipes[~inside[core.pipes.ends.min(axis=1)]]
-    demands, nodes = core.demands * ~inside[:, None], core.nodes[~replaced[core.nodes]]
-    for zone, mesh in zip(zones, meshes, strict=True):
-        own = sparse.coo_array(mesh.demands)
-        demands += sparse.csr_array((own.data, (mesh.nodes[own.row], zone.categories[own.col])), demands.shape)
-        pipes, nodes = pipes + mesh.pipes, np.union1d(nodes, mesh.nodes)
-    return Skeleton(nodes, pipes, sparse.csr_array(demands))
+    def demand_moves(self) -> tuple[Floats, sparse.csr_array]:
+        """Each node's mean demand today, in m³/s, and the share of it that each kept junction draws."""
+        outline = self._chosen.outline
+        multipliers = outline.snapshots.multipliers[: outline.snapshots.today].mean(axis=0)
+        multipliers *= [category.pattern is not None for category in outline.layout.categories]
+        shares = demand_shares(outline.core, outline.whole, self._chosen.skeleton, np.abs(multipliers))
+        return outline.whole.demands @ multipliers, shares
 
 
 def reduce_network(
     network: Network,
     *,
     keep: Collection[str] = (),
+    keep_links: Collection[str] = (),
     scheduled: Sequence[str] = (),
     horizon: int = DAY,
     tolerance: float | None = None,
-    method: str = "fitted",
+    method: Method = "fitted",
     out_of_service: Collection[str] = (),
     schedules: Sequence[Schedule] = (),
     seed: int = 0,
 ) -> Reduction:
+    """Reduce a network so that it stays true however the `scheduled` links (by default, the pumps) are switched.
+
+    `keep` names nodes. `tolerance` is in per cent of a tank's range; pump energy is held to half of it.
+    The model is also fitted to `schedules`, and checked under each of them.
+    """
+    inventory = network.inventory
+    for kind, names, known in (("node", keep, inventory.nodes), ("link", (*keep_links, *scheduled), inventory.links)):
+        for name in sorted(set(names) - set(known)):
+            raise unknown_name(kind, name, known, file=network.name)
+    links = _in_service(network, scheduled or inventory.pumps, out_of_service)
     if out_of_service:
         network = with_out_of_service(network, out_of_service)
-    inventory, layout = network.inventory, read_layout(network)
-    links = scheduled or inventory.pumps
-    trials = Trials(network, layout, links, horizon, schedules, seed)
-    snapshots, pipes = trials.snapshots, layout.whole.pipes
-    whole = replace(layout.whole, pipes=replace(pipes, flow=snapshots.typical_flows(inventory.link_ends)[pipes.origin]))
-    protection = protect(inventory, layout, snapshots, nodes=keep, links=(), scheduled=links, lump_outflows=False)
-    core = simplify(inventory, layout, whole, protection)
-    writer = Writer(network, layout, core)
-    zones = split_zones(inventory, core, snapshots, protection) if len(inventory.junctions) > 25 else []
-    ladders = [Ladder(zone, np.random.default_rng(seed)) for zone in zones]
-    tolerance = tolerance or 0.5
-    for factor in 2 * 0.65 ** np.arange(6):
-        skeleton = assemble(core, zones, [ladder.smallest(factor * tolerance) for ladder in ladders])
-        reduced = writer.write(skeleton)
-        errors = trials.check(reduced)
-        if DEBUG:
-            print(round(factor, 2), len(skeleton.nodes), len(skeleton.pipes), errors.tank, errors.energy)
-        if errors.tank <= tolerance and errors.energy <= tolerance:
-            break
-    if DEBUG:
-        for ladder in ladders:
-            print(
-                ladder.zone.ports,
-                len(ladder.zone.mesh.nodes),
-                len(ladder.zone.instants),
-                [(len(r.mesh.nodes), len(r.mesh.pipes), round(r.error, 2)) for r in ladder._rungs],
-            )
-    open_pipes = whole.pipes[~layout.closed[whole.pipes.origin] | protection.switched[whole.pipes.origin]]
-    return Reduction(reduced, network, errors, (), head_weights(open_pipes, skeleton.nodes, len(inventory.nodes)))
+    notices = []
+    if method == "fitted" and tolerance is None and len(inventory.junctions) <= SMALL:
+        method = "exact"
+    with threadpool_limits(1):  # the matrices are small, and the result must not depend on the number of cores
+        chosen, used = _choose(network, Named(keep, keep_links, links), horizon, tolerance, method, schedules, seed)
+    limit = tolerance or DEFAULT_LIMIT
+    if used != method:
+        notices.append(f"No fitted model came within {limit:g}%, so the network was reduced by exact steps only.")
+    if chosen.errors.worst > limit:
+        notices.append(_missed(chosen.errors, limit, method))
+    return Reduction(network, links, used, limit, tuple(notices), chosen)
+
+
+def _in_service(network: Network, links: Sequence[str], out_of_service: Collection[str]) -> tuple[str, ...]:
+    inventory = network.inventory
+    tanks = [
+        inventory.nodes[name] for name in inventory.tank_names if name in out_of_service and name not in inventory.links
+    ]
+    at_tank = np.isin(inventory.link_ends, tanks).any(axis=1)
+    return tuple(link for link in links if link not in out_of_service and not at_tank[inventory.links[link]])
+
+
+def _choose(
+    network: Network,
+    named: Named,
+    horizon: int,
+    tolerance: float | None,
+    method: Method,
+    schedules: Sequence[Schedule],
+    seed: int,
+) -> tuple[methods.Candidate, Method]:
+    layout = read_layout(network)
+    trials = Trials(network, layout, named.scheduled, horizon, schedules, seed)
+    snapshots, lump = trials.snapshots, worth_lumping(layout)
+    if method == "one-point":
+        instant = methods.operating_point(network.inventory, snapshots)
+        flows = np.abs(snapshots.flows[instant]).clip(LEAST_FLOW)
+        return methods.one_point(Outline(network, layout, snapshots, flows, named, lump=lump), trials, instant), method
+    outline = partial(Outline, network, layout, snapshots, snapshots.typical_flows(network.inventory.link_ends), named)
+    if method == "exact":
+        return methods.exact(outline(lump=False), trials), method
+    limit = tolerance or DEFAULT_LIMIT
+    best = methods.fitted(outline(lump=lump), trials, tolerance or DEFAULT_AIM, limit, seed)
+    if best.errors.worst > limit and (safe := methods.exact(outline(lump=False), trials)).errors.worst <= limit:
+        return safe, "exact"
+    return best, method
+
+
+def _missed(errors: Errors, limit: float, method: Method) -> str:
+    found = f"tank levels are off by {errors.tank:.2g}% of their range, and pump energy by {errors.energy:.2g}%"
+    if method == "one-point":
+        return f"The one-point model is not within {limit:g}%: under unseen schedules, {found}. The fitted method does better."
+    return (
+        f"No reduced model came within {limit:g}%: under unseen schedules, {found}. Even exact steps miss it,"
+        " so EPANET's own results are no steadier than that, as when tanks fill up or steps do not converge."
+    )

@@ -15,7 +15,7 @@ from wds_rm.hydraulics.interface import CHATTER_STEP
 from wds_rm.hydraulics.run import Run
 from wds_rm.networks.codes import Link, LinkKind, Node, NodeKind, Option, Time
 from wds_rm.networks.network import Network
-from wds_rm.skeletonize.layout import Layout
+from wds_rm.skeletonize.layout import Layout, incidence
 from wds_rm.skeletonize.pipes import LEAST_FLOW
 from wds_rm.skeletonize.trials import Errors, max_chatter, measure_errors, sound_until, vary_schedules
 from wds_rm.study.schedule import Schedule
@@ -25,6 +25,7 @@ _CHECK_FLIPS = (1, 1, 2)
 _CHECKS = 7
 _PER_RUN = 24  # snapshots
 _ACTIVE = 2
+_IMBALANCE = 0.002  # at a junction, of the largest flow
 _PLAUSIBLE = 300.0  # m beyond the ground and the fixed heads. EPANET gives far more where water has no way to go
 
 
@@ -37,6 +38,7 @@ class Snapshots:
     active: Bools  # [instant, link]: a valve that holds its setting
     multipliers: Floats  # [instant, category], with the category's sign
     surplus: Floats  # [instant, node]: outflow beyond the demand, from emitters, leaks and a lack of pressure
+    spilled: Floats  # [instant, node]: from emitters and leaks alone
     plausible: Bools  # [instant, node]
     dry: Bools  # [instant, tank]
     today: int  # how many are from today's controls
@@ -99,30 +101,36 @@ class Trials:
         active = np.zeros(len(inventory.links), dtype=bool)
         for valve in np.flatnonzero(np.isin(inventory.link_kinds, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))):
             active[valve] = project.link_value(valve, Link.STATUS) == _ACTIVE
-        surplus = np.zeros(0)
+        surplus = spilled = np.zeros(0)
         if layout.pressure_dependent:
             surplus = project.node_values(Node.DEMAND) - project.node_values(Node.FULL_DEMAND)
             surplus[len(inventory.junctions) :] = 0
+            spilled = project.node_values(Node.EMITTER_FLOW) + project.node_values(Node.LEAKAGE_FLOW)
         return (
             project.node_values(Node.HEAD) * inventory.units.length,
             project.link_values(Link.FLOW) * inventory.units.flow,
             active,
             [multiplier * c.sign * x[period % len(x)] for c, x in zip(layout.categories, layout.patterns, strict=True)],
             surplus * inventory.units.flow,
+            spilled * inventory.units.flow,
         )
 
     def _collect(self, from_today: int) -> Snapshots:
         inventory = self._inventory
-        heads, flows, active, multipliers, surplus = map(np.array, zip(*self._rows, strict=True))
+        heads, flows, active, multipliers, surplus, spilled = map(np.array, zip(*self._rows, strict=True))
         self._rows.clear()
         if not surplus.size:
-            surplus = np.broadcast_to(0.0, heads.shape)
+            surplus = spilled = np.broadcast_to(0.0, heads.shape)
         fixed = heads[:, inventory.node_kinds != NodeKind.JUNCTION]
         low, high = min(fixed.min(), inventory.elevations.min()), max(fixed.max(), inventory.elevations.max())
         plausible = (heads > low - _PLAUSIBLE) & (heads < high + _PLAUSIBLE)
+        links, count = incidence(inventory.link_ends, len(inventory.nodes)), len(inventory.junctions)
+        for instant, flow in enumerate(flows):  # EPANET may call a step balanced just after it has closed a link
+            excess = flow @ links + self._layout.whole.demands @ multipliers[instant] + surplus[instant]
+            plausible[instant, :count] &= np.abs(excess[:count]) < _IMBALANCE * np.abs(flow).max() + LEAST_FLOW
         floors = [tank.elevation + tank.min_level + DRY_MARGIN for tank in inventory.tanks]
         dry = heads[:, inventory.node_kinds == NodeKind.TANK] <= floors
-        return Snapshots(heads, flows, active, multipliers, surplus, plausible, dry, from_today)
+        return Snapshots(heads, flows, active, multipliers, surplus, spilled, plausible, dry, from_today)
 
     def check(self, reduced: Network) -> Errors:
         """The median errors under the unseen schedules, or those under a given schedule where they are larger."""

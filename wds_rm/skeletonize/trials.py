@@ -66,6 +66,11 @@ class Errors:
     def tank(self) -> float:
         return float(self.tanks.max(initial=0.0))
 
+    @property
+    def worst(self) -> float:
+        """What is held against a tolerance. Energy counts double."""
+        return max(self.tank, 2 * self.energy)
+
 
 def kwh_until(run: Run, second: int) -> Floats:
     """By pump."""

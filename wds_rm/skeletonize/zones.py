@@ -22,7 +22,8 @@ from wds_rm.skeletonize.protection import Protection
 from wds_rm.skeletonize.snapshots import Snapshots
 
 _MEMORY = 6 * HOUR  # for how long an error in a tank's inflow is taken to add up
-_STIFFEST = 0.1  # m: the least head that is taken to drive a link's typical flow
+_STIFFEST = 0.1  # m: the head that is taken to change the flow through an active valve by its typical size
+_LEAST_DROP = 2.0  # m: an open valve loses almost nothing, but the pipes beyond it do
 _RESERVOIR = 1e3  # m²/s
 _TRICKLE = 3e-7  # m³/s: what EPANET lets through a closed link is less
 _WATCHED_WEIGHT = 0.01  # per m: a metre at a junction that a limit reads weighs like 1% of a tank
@@ -143,7 +144,7 @@ def _surroundings(inventory: Inventory, snapshots: Snapshots, storage: Floats) -
     typical = np.maximum(flows.sum(axis=0) / running.sum(axis=0).clip(1), _TRICKLE)
     drop = np.abs(snapshots.heads[:, ends[:, 0]] - snapshots.heads[:, ends[:, 1]])
     # A one-point pump curve gives 1.5 Q/H at its duty, and a quadratic loss 0.5 Q/H.
-    slope = running * typical * np.where(kinds == LinkKind.PUMP, 1.5, 0.5) / np.maximum(drop, _STIFFEST)
+    slope = running * typical * np.where(kinds == LinkKind.PUMP, 1.5, 0.5) / np.maximum(drop, _LEAST_DROP)
     at_ends = [np.where(active, (kinds == held) * typical / _STIFFEST, slope) for held in (LinkKind.PSV, LinkKind.PRV)]
     per_flow = [_MEMORY / storage[other] + (kinds == LinkKind.PUMP) * _PUMP_WEIGHT / typical for other in ends.T[::-1]]
 
