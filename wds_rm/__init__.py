@@ -12,7 +12,9 @@ __all__ = [
     "InitResult",
     "InputError",
     "Inspection",
+    "OperateResult",
     "Operation",
+    "PracticeResult",
     "Progress",
     "SavingsResult",
     "ScheduleResult",
@@ -21,8 +23,10 @@ __all__ = [
     "inspect",
     "load_model",
     "load_study",
+    "operate",
     "optimize",
     "optimize_bulk_file",
+    "practice",
     "save_network",
     "savings",
     "validate",
@@ -33,7 +37,9 @@ if typing.TYPE_CHECKING:
     from wds_rm.jobs.bulk import BulkResult, optimize_bulk_file
     from wds_rm.jobs.init import InitResult, init
     from wds_rm.jobs.inspect import Inspection, inspect
+    from wds_rm.jobs.operate import OperateResult, operate
     from wds_rm.jobs.optimize import optimize
+    from wds_rm.jobs.practice import PracticeResult, practice
     from wds_rm.jobs.result import Operation, ScheduleResult
     from wds_rm.jobs.savings import savings
     from wds_rm.jobs.savings_result import SavingsResult
@@ -48,7 +54,9 @@ else:
         "jobs.bulk": ("BulkResult", "optimize_bulk_file"),
         "jobs.init": ("InitResult", "init"),
         "jobs.inspect": ("Inspection", "inspect"),
+        "jobs.operate": ("OperateResult", "operate"),
         "jobs.optimize": ("optimize",),
+        "jobs.practice": ("PracticeResult", "practice"),
         "jobs.result": ("Operation", "ScheduleResult"),
         "jobs.savings": ("savings",),
         "jobs.savings_result": ("SavingsResult",),
