@@ -52,9 +52,9 @@ class Calendar:
         midnight = dt.datetime.combine(self.date or _STAND_IN, dt.time(), self.zone)
         return (midnight + dt.timedelta(seconds=self.clock)).astimezone(dt.UTC)
 
-    def need_date(self, because: str) -> None:
+    def need_date(self, because: str, example: str = "2026-03-29") -> None:
         if self.date is None:
-            cure = "Give it with --start 2026-03-29, or with start = 2026-03-29 at the top of the study."
+            cure = f"Give it with --start {example}, or with start = {example} at the top of the study."
             raise InputError(f"{because}, so the study needs the date of its first day", file=self.file, cure=cure)
 
     def local(self, second: float) -> dt.datetime:

@@ -40,7 +40,7 @@ def tariff_meters(tariff: Tariff, station: str, pumps: tuple[str, ...], window: 
 
 
 def _metered(charge: DemandCharge, tariff: Tariff, month: str, window: Window) -> Iterator[tuple[int, int] | None]:
-    days, spans = tariff.days_of(charge), clock_spans(charge.start, DAY if charge.end is None else charge.end)
+    days, spans = tariff.days_of(charge), clock_spans(charge.start or 0, DAY if charge.end is None else charge.end)
     if days.needs_date:
         window.calendar.need_date("a demand charge depends on the day")
     for stretch in window.stretches:

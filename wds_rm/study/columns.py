@@ -36,7 +36,8 @@ _STAMP = re.compile(
 
 
 def _bare(cell: Cell) -> str:
-    return _ORNAMENTS.sub("", plain(cell)).replace("−", "-")
+    text = _ORNAMENTS.sub("", plain(cell)).replace("−", "-")
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text  # as accountants write it
 
 
 def is_number(cell: Cell) -> bool:
@@ -69,7 +70,8 @@ def _parse_number(cell: Cell, mark: str | None, usual: str) -> float:
     if isinstance(cell, str) and (grouped := _GROUPED.fullmatch(text)):
         whole = text.replace(grouped[1], "")
         if mark is None and grouped[1] != usual and not grouped[2]:
-            raise ValueError(f"'{cell}' may have a decimal mark or a thousands mark. Write {text}0 or {whole}")
+            decimal = text.replace(grouped[1], usual)
+            raise ValueError(f"'{cell}' may have a decimal mark or a thousands mark. Write {decimal} or {whole}")
         if grouped[2] or grouped[1] != (mark or usual):
             text = whole
     text = re.sub(r"(?<=\d)[.,](?=\d{3}[.,])", "", text).replace(",", ".")

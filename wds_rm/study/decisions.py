@@ -22,6 +22,9 @@ def resolve_decisions(study: Study, network: Network, window: Window) -> tuple[D
     for link, place in _named_links(study):
         _check_link(link, network, study, place)
     links = _chosen_links(study, network)
+    for link in (link for link, options in study.links.items() if options.out_of_service and link not in links):
+        cause, cure = "only a scheduled link can be out of service", "Schedule it, or close it in the .inp."
+        raise InputError(cause, file=study.file, place=f"links.{link}", cure=cure)
     decisions = tuple(_decision(link, study, network, window) for link in links)
     seen = set(links)
     for decision in decisions:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath
 from wds_rm.study.columns import is_number
@@ -10,10 +12,7 @@ from wds_rm.study.series import Series, date_column, read_series
 from wds_rm.study.tables import read_table
 
 _WHEN = (Role.START, Role.END, Role.TIME, Role.DAYS)
-_ONLY_WHEN = {
-    *("date", "time", "datetime", "timestamp", "stamp", "day", "of", "hour", "ending", "weekday", "utc", "local"),
-    *("start", "from", "end", "to", "datum", "zeit", "uhrzeit", "heure", "fecha", "hora"),
-}
+_CLOCK_NAME = re.compile(r"((start|end) )?(time|hour)( (of day|ending|beginning))?|from|to|start|end|date")
 
 
 def read_demand(path: StrPath) -> Series:
@@ -24,7 +23,7 @@ def read_demand(path: StrPath) -> Series:
     zones = [
         column
         for column, name in enumerate(sheet.header)
-        if column != dates and not set(words(name).split()) <= _ONLY_WHEN and any(map(is_number, sheet.cells(column)))
+        if column != dates and not _CLOCK_NAME.fullmatch(words(name)) and any(map(is_number, sheet.cells(column)))
     ]
     names = [sheet.header[column] for column in zones]
     if not names or len(set(names)) < len(names):

@@ -14,8 +14,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from wds_rm.study.spelling import YEARS, format_clock, parse_clock
 
 FORMAT = 1
-MAX_HOURS = 31 * 24  # of one schedule
+MAX_HOURS = 2400  # of one schedule
 MAX_DAYS = 3660  # of a savings study
+# In TOML's double quotes, the \t of data\tariff.csv arrives as a tab.
+_WINDOWS_SLASHES = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"})
 
 
 class Table(BaseModel):
@@ -37,7 +39,7 @@ class Origin:
 def locate(path: str | Path, info: ValidationInfo) -> Path:
     """A path as written in a file, from the working folder. Either kind of slash parts folders on any system."""
     origin = info.context or Origin()
-    found = origin.folder / Path(str(path).replace("\\", "/")).expanduser()
+    found = origin.folder / Path(str(path).translate(_WINDOWS_SLASHES))
     origin.inputs.append(found)
     return found
 

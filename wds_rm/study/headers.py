@@ -22,17 +22,17 @@ class Role(Enum):
 
 
 # The first that fits counts.
-_WORDS = {
-    Role.DEMAND_CHARGE: r"kva|(demand|capacity|standing|fixed) (charge|rate|price)s?",
-    Role.PRICE: r"\w*(prices?|preis|kwh|mwh)|costs?|rates?|tariff?s?|charges?|value|factor|multiplier|lmp|prix|precio"
-    r"|prezzo|prijs|pris|tarifa",
-    Role.PUMP: r"pumps?|stations?|links?",
-    Role.SEASON: r"seasons?|months?",
-    Role.DAYS: r"day ?types?|days?|weekdays?|dow",
-    Role.START: r"start\w*|from\w*|begin\w*|von|ab|debut|début|desde|inicio",
-    Role.END: r"end(s|ing|time)?|to|until|till|stop|finish|bis|fin|hasta",
-    Role.TIME: r"\w*time\w*|\w*date|hours?|hr|clock|period|interval|mtu|when|utc|\w*zeit|datum|heure|hora|fecha",
-}
+_WORDS = (
+    (Role.DEMAND_CHARGE, r"kva|(demand|capacity|standing|fixed) (charge|rate|price)s?"),
+    (Role.PRICE, r"\w*(prices?|preis|kwh|mwh)|costs?|lmp|prix|precio|prezzo|prijs|pris"),
+    (Role.PUMP, r"pumps?|stations?|links?"),
+    (Role.SEASON, r"seasons?|months?"),
+    (Role.DAYS, r"day ?types?|days?|weekdays?|dow"),
+    (Role.START, r"start\w*|from\w*|begin\w*|von|ab|debut|début|desde|inicio"),
+    (Role.END, r"end(s|ing|time)?|to|until|till|stop|finish|bis|fin|hasta"),
+    (Role.TIME, r"\w*time\w*|\w*date|hours?|hr|clock|period|interval|mtu|when|utc|\w*zeit|datum|heure|hora|fecha"),
+    (Role.PRICE, r"rates?|tariff?s?|tarifa|charges?|value|factor|multiplier"),
+)
 
 
 def words(name: str) -> str:
@@ -43,7 +43,7 @@ def words(name: str) -> str:
 
 def role_of(name: str) -> Role:
     text = re.sub(r"\b(of day|day ahead)\b", "", words(name))
-    return next((role for role, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", text)), Role.OTHER)
+    return next((role for role, pattern in _WORDS if re.search(rf"\b({pattern})\b", text)), Role.OTHER)
 
 
 def columns_with(header: Sequence[str], *roles: Role) -> list[int]:

@@ -48,11 +48,10 @@ def _range(low: float | None, high: float | None, factor: float = 1.0) -> tuple[
 def _check_nodes(study: Study, inventory: Inventory) -> None:
     def check(kind: str, names: Iterable[str], known: Collection[str], place: str) -> None:
         for name in sorted(set(names).difference(known)):
-            # A pressure may have come from a flag, so the file is named only where it is sure to be at fault.
-            raise unknown_name(kind, name, known, file=study.file if place else None, place=place)
+            raise unknown_name(kind, name, known, file=study.file, place=place)
 
     check("tank", study.tanks, inventory.tank_names, "tanks")
-    check("junction", study.junctions, inventory.junctions, "junctions")
+    check("junction", study.junctions, inventory.junctions, "junctions or --min-pressure" if study.file else "")
     check("reservoir", study.sources, inventory.reservoirs, "sources")
     check("node", (node for limits in study.quality for node in limits.nodes), inventory.nodes, "quality")
 

@@ -49,12 +49,12 @@ def _guess_header(cells: list[Cell]) -> tuple[str, ...]:
 
 
 def _price_columns(sheet: Sheet) -> list[int]:
-    """Those named as prices, or else all that hold numbers and are not times."""
+    """Those named as prices or after days, or else all that hold numbers and are not times."""
     numeric = [column for column in range(len(sheet.header)) if any(map(columns.is_number, sheet.cells(column)))]
-    by_day = [column for column in columns_with(sheet.header, Role.DAYS) if _names_days(sheet.header[column])]
+    by_day = [column for column, name in enumerate(sheet.header) if not means_always(name) and _names_days(name)]
     by_pump = [column for column in columns_with(sheet.header, Role.PUMP) if re.search(r"\d", sheet.header[column])]
     others = [column for column in columns_with(sheet.header, Role.OTHER) if sheet.header[column]]
-    for candidates in (columns_with(sheet.header, Role.PRICE), sorted(by_day + by_pump + others)):
+    for candidates in (sorted({*columns_with(sheet.header, Role.PRICE), *by_day}), sorted(by_pump + others)):
         if found := [column for column in candidates if column in numeric]:
             return found
     raise InputError("no column holds prices", file=sheet.file, cure=f"The table needs {_HEADER}, and plain numbers.")
@@ -62,7 +62,7 @@ def _price_columns(sheet: Sheet) -> list[int]:
 
 def _names_days(name: str) -> bool:
     with suppress(ValueError):
-        return bool(parse_days(name))
+        return bool(parse_days(_without_unit(name)))
     return False
 
 
@@ -108,10 +108,12 @@ def bands_by_pump(sheet: Sheet) -> dict[str, list[dict[str, Any]]]:
     if len(prices) > 1 and columns_with(sheet.header, Role.PRICE):
         prices = _one_for_each_day(sheet, prices)
     rest = {role: [c for c in columns_with(sheet.header, role) if c not in prices][:1] for role in Role}
+    for column in rest[Role.PUMP]:
+        _refuse_ditto(sheet, column)
     for column in prices:
         name, filled = _without_unit(sheet.header[column]), sheet.where_filled(column) if len(prices) > 1 else sheet
         for band, pumps in _bands(filled, column, rest):
-            if len(prices) > 1 and _names_days(name):
+            if name and _names_days(name):
                 band["days"] = name
             elif len(prices) > 1:
                 pumps = name
@@ -120,12 +122,20 @@ def bands_by_pump(sheet: Sheet) -> dict[str, list[dict[str, Any]]]:
     return bands
 
 
+def _refuse_ditto(sheet: Sheet, column: int) -> None:
+    """Under a pump that is named only once, an empty cell may stand for that pump or for all others."""
+    cells = sheet.cells(column)
+    for row in range(1, len(cells)):
+        if cells[row] == "" and not means_always(str(cells[row - 1])) and cells.count(cells[row - 1]) == 1:
+            raise sheet.error(row, column, "it is not clear which pumps this row is for. Name them, or write all")
+
+
 def _without_unit(name: str) -> str:
     return re.sub(r"(?i)\s*[(\[].*|[ _](price|rate)s?$", "", name)
 
 
 def _one_for_each_day(sheet: Sheet, prices: list[int]) -> list[int]:
-    if not all(_names_days(_without_unit(sheet.header[column])) for column in prices):
+    if not all(_names_days(sheet.header[column]) for column in prices):
         cause = f"several columns may hold the prices ({', '.join(sheet.header[column] for column in prices)})"
         raise InputError(cause, file=sheet.file, cure="Keep one, or name each after its pump or its days alone.")
     return prices

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
+from wds_rm.common.arrays import Floats, Ints
 from wds_rm.common.errors import unknown_name
+from wds_rm.common.files import StrPath
 from wds_rm.networks.network import Network
 from wds_rm.study.charges import network_meters, tariff_blocks, tariff_meters
 from wds_rm.study.habits import habits_of
 from wds_rm.study.prices import Steps, all_times, network_prices, tariff_prices
 from wds_rm.study.schema import Study
 from wds_rm.study.tariff import Tariff
-from wds_rm.study.terms import Meter, Rates
+from wds_rm.study.terms import Rates
 from wds_rm.study.window import Window
 
 _NO_PRICES = "There are no energy prices, so each kWh counts the same and costs nothing. Give prices with --tariff."
@@ -19,34 +24,46 @@ _NO_PRICES = "There are no energy prices, so each kWh counts the same and costs 
 
 def resolve_rates(study: Study, network: Network, window: Window) -> tuple[Rates, list[str]]:
     """The rates, and what the user should know about them."""
-    tariff, pumps = study.tariff or Tariff(), network.inventory.pumps
-    stations = _stations(tariff, pumps)
+    habits = habits_of(network)
+    own = {pump: network_prices(network, pump, window) for pump, prices in habits.prices.items() if prices.any()}
+    rates, notices = tariff_rates(study, network.inventory.pumps, window, own)
+    if habits.demand_charge and not (study.tariff and study.tariff.has_demand_charges):
+        rates = replace(rates, meters=tuple(network_meters(habits.demand_charge, rates.pumps, window)))
+        if study.tariff:
+            charge = f"demand charge of {habits.demand_charge:g} per kW"
+            notices.append(f"The network's {charge} still applies. A TOML tariff can replace it.")
+    costs = {name: source.cost_per_m3 for name, source in study.sources.items() if source.cost_per_m3}
+    return replace(rates, source_costs=costs, from_network=study.tariff is None), notices
+
+
+def tariff_rates(
+    study: Study, pumps: tuple[str, ...], window: Window, own: Mapping[str, Steps] | None = None
+) -> tuple[Rates, list[str]]:
+    """What the study's tariff charges `pumps`, and notices. Where it has no price, those in `own` apply."""
+    tariff = study.tariff or Tariff()
+    stations = _stations(tariff, pumps, tariff.file or study.file)
     blocks = tuple(each for name, members in stations.items() for each in tariff_blocks(tariff, name, members, window))
-    steps, left = _tariff_steps(tariff, stations, {pump for each in blocks for pump in each.pumps}, window)
-    steps |= {pump: network_prices(network, pump, window) for pump in left}
-    free = [pump for pump in left if not habits_of(network).prices[pump].any()]
-    priced = len(free) < len(pumps)
-    times = all_times(list(steps.values()))
-    prices = np.array([steps[pump].at(times) for pump in pumps]).reshape(len(pumps), len(times)).T
-    prices = prices if priced else np.ones_like(prices)
-    changed = np.append(True, (prices[1:] != prices[:-1]).any(axis=1))
-    meters, notices = _meters(study, network, stations, window)
-    if free:
-        notices.append(f"No price is given for {_listed(free)}: that energy is free." if priced else _NO_PRICES)
-    if study.tariff and (kept := [pump for pump in left if pump not in free]):
+    meters = tuple(each for name, members in stations.items() for each in tariff_meters(tariff, name, members, window))
+    stated = _stated_prices(tariff, stations, {pump for each in blocks for pump in each.pumps}, window)
+    steps = {**(own or {}), **stated}
+    notices = list(dict.fromkeys(notice for each in stated.values() for notice in each.notices))
+    if free := [pump for pump in pumps if pump not in steps]:
+        notices.append(f"No price is given for {_listed(free)}: that energy is free." if steps else _NO_PRICES)
+    if study.tariff and (kept := [pump for pump in steps if pump not in stated]):
         notices.append(f"The tariff has no price for {_listed(kept)}, so the network's own applies.")
-    rates = Rates(
-        pumps,
-        times[changed],
-        prices[changed],
-        meters=meters,
-        blocks=blocks,
-        source_costs={name: source.cost_per_m3 for name, source in study.sources.items() if source.cost_per_m3},
-        from_network=study.tariff is None,
-        priced=priced,
-        currency=tariff.currency,
-    )
-    return rates, list(dict.fromkeys([*notices, *(notice for each in steps.values() for notice in each.notices)]))
+    times, prices = _price_table(steps, pumps)
+    return Rates(pumps, times, prices, meters, blocks, priced=bool(steps), currency=tariff.currency), notices
+
+
+def _price_table(steps: Mapping[str, Steps], pumps: tuple[str, ...]) -> tuple[Ints, Floats]:
+    """When any price changes, and each pump's price from then on. With no prices at all, each is 1."""
+    times = all_times(list(steps.values()))
+    prices = np.full((len(times), len(pumps)), float(not steps))
+    for column, pump in enumerate(pumps):
+        if pump in steps:
+            prices[:, column] = steps[pump].at(times)
+    changed = np.append(True, (prices[1:] != prices[:-1]).any(axis=1))
+    return times[changed], prices[changed]
 
 
 def _listed(pumps: list[str]) -> str:
@@ -54,39 +71,24 @@ def _listed(pumps: list[str]) -> str:
     return f"pump{'s' * (len(pumps) > 1)} {', '.join(pumps[:8])}{more}"
 
 
-def _stations(tariff: Tariff, pumps: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+def _stations(tariff: Tariff, pumps: tuple[str, ...], file: StrPath | None) -> dict[str, tuple[str, ...]]:
     """The pumps of each station. The rest are under the empty name."""
     stations = {name: station.pumps for name, station in tariff.stations.items()}
     named = [pump for members in stations.values() for pump in members]
-    for pump in (pump for pump in named if pump not in pumps):
-        raise unknown_name("pump", pump, pumps, place="the tariff")
+    for name, members in stations.items():
+        for pump in (pump for pump in members if pump not in pumps):
+            raise unknown_name("pump", pump, pumps, file=file, place=None if name == pump else f"stations.{name}")
     rest = tuple(pump for pump in pumps if pump not in named)
     return stations | ({"": rest} if rest else {})
 
 
-def _tariff_steps(
+def _stated_prices(
     tariff: Tariff, stations: dict[str, tuple[str, ...]], in_blocks: set[str], window: Window
-) -> tuple[dict[str, Steps], list[str]]:
-    """The prices of the pumps that the tariff covers, and the other pumps."""
-    steps, left = {}, []
+) -> dict[str, Steps]:
+    """By pump. Block rates alone count as prices, so that the network's are not added to them."""
+    steps = {}
     for name, pumps in stations.items():
         source = name if tariff.supplies[name].has_prices else ""
         if tariff.supplies[source].has_prices or pumps[0] in in_blocks:
             steps |= dict.fromkeys(pumps, tariff_prices(tariff, source, window))
-        else:
-            left += pumps
-    return steps, left
-
-
-def _meters(
-    study: Study, network: Network, stations: dict[str, tuple[str, ...]], window: Window
-) -> tuple[tuple[Meter, ...], list[str]]:
-    tariff, rate = study.tariff, habits_of(network).demand_charge
-    if tariff and any(supply.demand_charges is not None for supply in tariff.supplies.values()):
-        return tuple(
-            each for name, pumps in stations.items() for each in tariff_meters(tariff, name, pumps, window)
-        ), []
-    if not rate:
-        return (), []
-    notice = f"The network's demand charge of {rate:g} per kW still applies. A TOML tariff can replace it."
-    return tuple(network_meters(rate, network.inventory.pumps, window)), [notice] if tariff else []
+    return steps

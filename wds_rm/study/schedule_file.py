@@ -40,23 +40,29 @@ def _spell(setting: float) -> str:
 
 
 def read_schedule(path: StrPath, network: Network) -> Schedule:
-    """From CSV or xlsx. An empty cell keeps the setting above it."""
+    """From CSV or xlsx. An empty cell keeps the setting above it, and a column of remarks is passed over."""
     sheet = read_table(path, lambda names: _time_column(names) is not None, "a header like time,PUMP1,PUMP2")
     when = _time_column(list(sheet.header))
     assert when is not None
     seconds, rows = _seconds(sheet, when), {}
     for column, name in enumerate(sheet.header):
-        if column != when and (name or sheet.where_filled(column).rows):
+        if column != when and (name in network.inventory.links or _holds_settings(sheet, column)):
             if (link := _link(name, network.inventory, path)) in rows:
                 raise InputError(f"link {link} has two columns", file=path, cure="Keep one.")
             settings = _settings(sheet, column, network.inventory.kind_of(link))
             rows[link] = [(second, x) for second, x in zip(seconds, settings, strict=True) if x is not None]
+    if not rows:
+        raise InputError("no column holds settings", file=path, cure="Give each link a column, under its ID.")
     return Schedule.from_rows(rows)
 
 
 def _time_column(names: list[str]) -> int | None:
     """The first of that name: a link may be called "time" too."""
     return next((column for column, name in enumerate(names) if _TIME_NAME.fullmatch(words(name))), None)
+
+
+def _holds_settings(sheet: Sheet, column: int) -> bool:
+    return any(columns.is_number(cell) or plain(cell) in _WORDS for cell in sheet.cells(column))
 
 
 def _seconds(sheet: Sheet, column: int) -> list[int]:
@@ -70,7 +76,7 @@ def _seconds(sheet: Sheet, column: int) -> list[int]:
 
 
 def _link(name: str, inventory: Inventory, file: StrPath) -> str:
-    spellings = [name, name.removeprefix("'")]
+    spellings = [name, name.removeprefix("'"), name.rpartition(" (")[0]]  # the last without its unit
     matches = [link for link in spellings if link in inventory.links]
     matches = matches[:1] or [link for link in inventory.links if link.casefold() == name.casefold()]
     if len(matches) != 1:

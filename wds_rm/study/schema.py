@@ -21,7 +21,9 @@ from pydantic import (
 )
 
 from wds_rm.common.errors import unknown_name
+from wds_rm.study.bulk_settings import BulkSettings
 from wds_rm.study.fields import FORMAT, MAX_HOURS, Clock, Date, Format, Ids, Moment, Table, as_list
+from wds_rm.study.operate_settings import OperateSettings
 from wds_rm.study.savings_settings import SavingsSettings
 from wds_rm.study.tariff import TariffSource
 
@@ -182,6 +184,8 @@ class Study(Table):
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None  # None: all cores
 
     savings: SavingsSettings = Field(default_factory=SavingsSettings)
+    operate: OperateSettings = Field(default_factory=OperateSettings)
+    bulk: BulkSettings = Field(default_factory=BulkSettings)
 
     _file: str | None = PrivateAttr(None)
     _inputs: tuple[Path, ...] = PrivateAttr(())

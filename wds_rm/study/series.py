@@ -40,7 +40,7 @@ class Series:
         Raises InputError for a gap or an overlap.
         """
         if calendar not in self._edges:
-            calendar.need_date(f"the rows of {self.file} are dated")
+            calendar.need_date(f"the rows of {self.file} are dated", f"{self.stamps[0]:%Y-%m-%d}")
             seconds = np.array([calendar.second_of(stamp) for stamp in self._on_clock_of(calendar)])
             self._check_steps(seconds, calendar)
             last = DAY if self.daily else seconds[-1] - seconds[-2]

@@ -20,6 +20,7 @@ MAX_TABLE_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
 _MAX_UNPACKED_BYTES = 5 * MAX_TABLE_BYTES
 _HEADER_WITHIN = 50  # rows that are not empty
+_REMARK = re.compile(r"(?is:(grand )?total:?|sum|average|#.*[a-z].*)(?<![!?])(?<!N/A)")  # but not #REF! and its kin
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Cell = Any  # text, "" when empty; from a workbook also a number, a date, a time or a duration
@@ -111,12 +112,12 @@ def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
 
 
 def _body(rows: list[Row], header: list[str], file: StrPath) -> list[Row]:
-    """The rows of values, as wide as the header, without repeats of the header, notes and totals."""
+    """The rows of values, as wide as the header, without repeats of the header, comments, totals and footnotes."""
+    last = max((number for number, cells in rows if len(cells) > 1 or _has_value(cells)), default=0)
     body = []
     for number, cells in rows:
-        filled = [cell for cell in cells if cell != ""]
-        is_note = str(filled[0]).startswith("#") or (len(filled) == 1 and not _has_value(filled))
-        if is_note or cells == header or re.fullmatch(r"(grand )?total:?|sum|average", str(filled[0]).casefold()):
+        first = next(str(cell) for cell in cells if cell != "")
+        if number > last or cells == header or _REMARK.fullmatch(first):
             continue
         if _has_value(cells[len(header) :]):
             cure = "Name every column. With decimal commas, part the cells with semicolons."

@@ -7,8 +7,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, NonNegativeFloat, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from wds_rm.common.clock import DAY
 from wds_rm.common.errors import InputError, unknown_name
 from wds_rm.study.fields import FORMAT, Clock, Date, Format, Ids, InputPath, Table, as_list, locate
 from wds_rm.study.price_table import bands_by_pump, currency_of, market_prices, read_price_sheet
@@ -21,10 +30,15 @@ Listed = Annotated[str, BeforeValidator(lambda value: ", ".join(map(str, value))
 
 
 class When(Table):
-    start: Clock = Field(0, alias="from")
+    start: Clock | None = Field(None, alias="from")
     end: Clock | None = Field(None, alias="to")
     days: Listed = ""
     season: Listed = ""  # the name of one, or its dates
+
+    @property
+    def clock(self) -> tuple[int, int | None]:
+        """The start and the end. With neither, it is the whole day."""
+        return (0, self.end or DAY) if self.start is None else (self.start, self.end)
 
     @field_validator("days")
     @classmethod
@@ -126,17 +140,29 @@ class Tariff(Supply):
     seasons: dict[str, Listed] = Field(default_factory=dict)
     stations: dict[str, Station] = Field(default_factory=dict)
 
+    _file: Path | None = PrivateAttr(None)
+
+    @property
+    def file(self) -> Path | None:
+        """None for a tariff that is written inside a study."""
+        return self._file
+
     @property
     def supplies(self) -> dict[str, Supply]:
         """By station. The tariff itself has the empty name."""
         return {**self.stations, "": self}
+
+    @property
+    def has_demand_charges(self) -> bool:
+        """An empty list counts: it says that there are none."""
+        return any(supply.demand_charges is not None for supply in self.supplies.values())
 
     @cached_property
     def timetables(self) -> dict[str, Timetable]:
         """By station, as in `supplies`."""
         return {
             name: Timetable(
-                tuple(Slot(self.days_of(band), band.start, band.end, band.price) for band in supply.bands),
+                tuple(Slot(self.days_of(band), *band.clock, band.price) for band in supply.bands),
                 supply.price if supply.bands else supply.price or 0.0,
             )
             for name, supply in self.supplies.items()
@@ -174,6 +200,7 @@ def read_tariff(path: Path, inputs: list[Path] | None = None) -> Tariff:
     tariff = validate(Tariff, content, path, inputs)
     if not any(each.has_prices or each.blocks or each.demand_charges for each in tariff.supplies.values()):
         raise InputError("this tariff has no prices", file=path, cure="Give it a price, bands or market prices.")
+    tariff._file = path
     return tariff
 
 

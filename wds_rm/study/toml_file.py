@@ -17,7 +17,21 @@ from wds_rm.study.text import decode
 
 MAX_TOML_BYTES = 10_000_000
 Model = TypeVar("Model", bound=BaseModel)
-_SYNTAX_CURE = "Put text and clock times in quotes, write numbers with a decimal point, and use / in paths."
+_SYNTAX_CURE = "Put text and clock times in straight quotes, write numbers with a decimal point, and use / in paths."
+_WANTED = {
+    **dict.fromkeys(("model_type", "dict_type"), "a table, such as {{ key = value }}"),
+    **dict.fromkeys(("tuple_type", "list_type"), "a list in square brackets"),
+    **dict.fromkeys(("float_parsing", "float_type"), "a number"),
+    **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "a whole number"),
+    **dict.fromkeys(("bool_parsing", "bool_type"), "true or false"),
+    **dict.fromkeys(("string_type", "path_type"), "text in quotes"),
+    "too_short": "a list that is not empty",
+    "greater_than": "more than {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than_equal": "at most {le:g}",
+    "too_long": "at most {max_length} values",
+    "string_too_long": "at most {max_length} characters",
+}
 
 
 def is_toml(path: Path) -> bool:
@@ -28,9 +42,15 @@ def is_toml(path: Path) -> bool:
 def read_toml(path: StrPath) -> dict[str, Any]:
     text = decode(read_bytes(path, max_bytes=MAX_TOML_BYTES), path)
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text.replace("\xa0", " "))  # text copied from a web page has no-break spaces
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}", file=path, cure=_SYNTAX_CURE) from None
+        cause, _, number = str(error).partition(" (at line ")
+        place = None
+        if number:
+            number = number.partition(",")[0]
+            place = "line {}, '{:.60}'".format(number, text.split("\n")[int(number) - 1].strip())
+        cure = "Write each key and each [table] once." if cause.startswith("Cannot") else _SYNTAX_CURE
+        raise InputError(f"this is not valid TOML ({cause})", file=path, place=place, cure=cure) from None
 
 
 def validate(
@@ -60,21 +80,10 @@ def _explain(model: type[BaseModel], found: Mapping[str, Any], file: StrPath | N
         return cause
     if cause is not None and kind == "value_error":
         return InputError(re.sub(r"(?<![.?])$", ".", str(cause)), file=file, place=_place(location))
-    wanted = _WANTED.get(kind) or found["msg"].removeprefix("Input should be ")
+    wanted = _WANTED[kind].format(**found.get("ctx", {})) if kind in _WANTED else found["msg"].split(" be ")[-1]
     return InputError(
         f"{found['input']!r} is not allowed", file=file, place=_place(location), cure=f"Expected {wanted}."
     )
-
-
-_WANTED = {
-    **dict.fromkeys(("model_type", "dict_type"), "a table, such as { key = value }"),
-    **dict.fromkeys(("tuple_type", "list_type"), "a list in square brackets"),
-    **dict.fromkeys(("float_parsing", "float_type"), "a number"),
-    **dict.fromkeys(("int_parsing", "int_type", "int_from_float"), "a whole number"),
-    **dict.fromkeys(("bool_parsing", "bool_type"), "true or false"),
-    **dict.fromkeys(("string_type", "path_type"), "text in quotes"),
-    "too_short": "a list that is not empty",
-}
 
 
 def _place(location: Sequence[str | int]) -> str:
