@@ -1,0 +1,94 @@
+"""How well a mass-balance model describes a network, measured against the replays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wds_rm.bulk.chlorine import predict_chlorine
+from wds_rm.bulk.derive import Derived
+from wds_rm.bulk.model import Answer
+from wds_rm.bulk.set_points import observe_chlorine
+from wds_rm.common.clock import HOUR
+from wds_rm.ga.grid import Genome, Grid
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.judge import Judge, Verdict
+from wds_rm.validation.saving import objective
+
+_POOR_FIT = 25.0  # % of a storage's range
+_PRESSURES = {Kind.MIN_PRESSURE, Kind.MAX_PRESSURE}
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    genome: Genome
+    verdict: Verdict
+
+
+def assess(
+    derived: Derived, judge: Judge, grid: Grid, answer: Answer, first: Trial, best: Trial
+) -> tuple[dict[str, Any], list[str]]:
+    """Details for summary.json, and the same in sentences. `first` is the answer as timed, before any correction."""
+    model, run, tanks = derived.model, best.verdict.run, judge.network.inventory.tanks
+    shares = derived.shares(grid, best.genome)
+    levels = run.levels_at(model.edges).T
+    volumes = np.array([tank.volume(level) for tank, level in zip(tanks, levels, strict=True)]).T @ derived.lumps
+    errors = 100 * np.abs(model.volumes(shares) - volumes).max(axis=0) / model.stored("span")
+    kwh = np.einsum("kd,kdp,k->", shares, model.duties("power"), model.seconds) / HOUR
+    found = {
+        "storage_error_pct": {x.name: float(error) for x, error in zip(model.storages, errors, strict=True)},
+        "energy_error_pct": float(100 * abs(kwh - run.kwh.sum()) / max(run.kwh.sum(), 1e-9)),
+        "station_interaction_pct": 100 * derived.survey.interaction,
+        "duties_barred_by_pressure": derived.barred,
+        "pressure_limits_bind": bool(derived.barred) or any(x.kind in _PRESSURES for x in first.verdict.faults),
+    }
+    details = {
+        "stations": {x.name: x.flow.shape[1] for x in model.stations},
+        "model_cost": float((answer.shares * model.cost).sum()),
+        "uncorrected_cost": objective(first.verdict.bill, model.rates),
+        "uncorrected_feasible": first.verdict.feasible,
+        "hours_changed": float((first.genome != best.genome).sum() * grid.step / HOUR),
+        "assumptions": found,
+    }
+    notices = _in_words(details, found)
+    if model.storages[0].chlorine:
+        predicted, (_, observed) = predict_chlorine(model, shares), observe_chlorine(derived, judge, best.verdict)
+        found["chlorine_error"] = error = float(np.abs(predicted - observed).max())
+        details["chlorine"] = {
+            x.name: {"seconds": model.edges.tolist(), "predicted": ours.tolist(), "epanet": theirs.tolist()}
+            for x, ours, theirs in zip(model.storages, predicted.T, observed.T, strict=True)
+        }
+        notices.append(f"The predicted chlorine in the tanks is within {error:.2g} of EPANET's own quality run.")
+    if any(fault.kind in (Kind.CHLORINE, Kind.AGE) for fault in best.verdict.faults):
+        notices.append(
+            "A mass-balance model knows no travel times, so it cannot meet these quality limits; ga can try."
+        )
+    elif not best.verdict.feasible:
+        notices.append("No correction of the switching times met every limit. Try --method ga, or allow more starts.")
+    return details, notices
+
+
+def _in_words(details: dict[str, Any], found: dict[str, Any]) -> list[str]:
+    storage, error = max(found["storage_error_pct"].items(), key=lambda item: item[1])
+    stations = ", ".join(details["stations"])
+    notices = [
+        f"The mass-balance model takes each duty's flow and power as fixed. For this schedule that holds "
+        f"{'poorly' if error > _POOR_FIT else 'well'}: it is off by {found['energy_error_pct']:.1f}% in energy, and by "
+        f"up to {error:.0f}% of the range in storage {storage}.",
+    ]
+    if len(details["stations"]) > 1:
+        share = found["station_interaction_pct"]
+        notices.append(
+            f"It takes its stations ({stations}) as independent. They affect each other by up to {share:.0f}%."
+        )
+    if found["pressure_limits_bind"]:
+        notices.append("It takes pressures to hold whenever the tanks do. Here they do not, so they limit the duties.")
+    if details["hours_changed"]:
+        outcome = "was feasible" if details["uncorrected_feasible"] else "broke a limit"
+        notices.append(
+            f"As first turned into switching times, the answer {outcome} in EPANET, at a cost of "
+            f"{details['uncorrected_cost']:,.2f}. Corrections changed {details['hours_changed']:.3g} hours of running."
+        )
+    return notices

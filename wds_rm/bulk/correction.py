@@ -1,0 +1,205 @@
+"""One correction of a schedule: the cheapest shifts that bring its replay within the limits.
+
+The replay says where the schedule stands, and the survey what each shift would change. An integer program chooses.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from wds_rm.bulk.derive import level_limits
+from wds_rm.bulk.model import marginal_prices
+from wds_rm.bulk.shifts import Expectation, Shifts, list_shifts
+from wds_rm.bulk.solver import Program
+from wds_rm.bulk.survey import Survey
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.clock import HOUR
+from wds_rm.ga.grid import Genome, Grid
+from wds_rm.hydraulics.engine import DRY_MARGIN
+from wds_rm.hydraulics.interface import Probe
+from wds_rm.hydraulics.run import Run
+from wds_rm.validation.bill import within
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.judge import Judge, Verdict
+
+# Prices are in units of a typical day's cost.
+_MISS_PRICE = 3.0  # of a tank's whole range, a whole licence or _PRESSURE_SCALE, at one moment
+_END_WEIGHT = 4.0
+_FULL_WEIGHT = 0.2  # where a tank may fill: that wastes pumping and can make EPANET chatter
+_START_PRICE = 5e-4
+_SHIFT_PRICE = 1e-5
+_PRESSURE_SCALE = 10.0  # m
+_MARGIN = 2e-3  # of a tank's range
+_WATCHED_JUNCTIONS = 4  # for each kind of limit
+_AT_ONCE = 3  # a limit is left out of the program if this many shifts cannot reach it
+_SOLVER = {
+    "mip_max_nodes": 1,
+    "mip_rel_gap": 0.05,
+    "mip_abs_gap": 1e-3,
+    "mip_allow_restart": False,
+    "presolve": "off",
+}
+
+
+class Corrector:
+    def __init__(self, judge: Judge, grid: Grid, survey: Survey) -> None:
+        self._judge, self._grid, self._survey = judge, grid, survey
+        self._inventory, terms = judge.network.inventory, judge.terms
+        self._any_starts = Grid(replace(terms, decisions=tuple(replace(x, max_starts=None) for x in terms.decisions)))
+        self._marks = np.append(grid.seconds, terms.horizon)
+        self._seconds = np.diff(self._marks)
+        tanks = self._inventory.tanks
+        self._spans = np.array([max(t.volume(t.max_level) - t.volume(t.min_level), 1.0) for t in tanks])
+        levels = np.array([level_limits(tank, terms.limits, self._marks[1:]) for tank in tanks]).T
+        self._low, self._high = self._volumes(levels[:, 0]), self._volumes(levels[:, 1])
+        self._caution = np.full((2, len(tanks)), _MARGIN)  # below and above
+        self._costs = self._duty_costs()
+        self._unit = sum(np.abs(table).max(axis=1).sum() for table in self._costs) / 2 or 1.0
+
+    def _volumes(self, levels: Floats) -> Floats:
+        return np.array([tank.volume(level) for tank, level in zip(self._inventory.tanks, levels.T, strict=True)]).T
+
+    def _duty_costs(self) -> list[Floats]:
+        """For each station, [slot, duty]."""
+        survey, rates = self._survey, self._judge.terms.rates
+        samples = survey.sample[survey.period_at(self._grid.seconds + self._seconds // 2)]
+        cuts = np.union1d(self._marks, rates.times)
+        per_kw = np.add.reduceat(
+            marginal_prices(rates, cuts) * np.diff(cuts)[:, None], cuts.searchsorted(self._marks[:-1])
+        )
+        per_flow = np.outer(self._seconds, [rates.source_costs.get(name, 0.0) for name in self._inventory.reservoirs])
+        priced, prices = (
+            slice(survey.layout.power.start, survey.layout.supply.stop),
+            np.hstack([per_kw / HOUR, per_flow]),
+        )
+        return [np.einsum("tdx,tx->td", group.effects[:, :, priced][samples], prices) for group in survey.groups]
+
+    def learn(self, verdict: Verdict) -> None:
+        """Keep further from the limits that small shifts have failed to meet."""
+        for fault in verdict.faults:
+            if fault.kind in (Kind.DRY, Kind.MIN_LEVEL, Kind.END_LEVEL, Kind.TARGET_LOW):
+                self._caution[0, self._inventory.tank_names.index(fault.element)] += _MARGIN
+            elif fault.kind in (Kind.FULL, Kind.MAX_LEVEL, Kind.TARGET_HIGH):
+                self._caution[1, self._inventory.tank_names.index(fault.element)] += _MARGIN
+            elif fault.kind == Kind.CHATTER:
+                self._caution[1] += _MARGIN
+
+    def correct(self, genome: Genome, run: Run, width: int, seconds: float, *, rearrange: bool) -> Genome:
+        """Shifts of up to `width` slots. With `rearrange`, a link may gain a start by giving up another."""
+        grid, everyone = self._grid, np.arange(len(genome))
+        shifts = list_shifts(grid, genome, width)
+        rows, spare = shifts.rows(genome), grid.spare_starts(genome, everyone)
+        starts = spare[shifts.decision] - grid.spare_starts(rows, shifts.decision)
+        usable = self._any_starts.allows_rows(rows, shifts.decision)
+        usable &= (starts <= spare[shifts.decision] + rearrange).all(axis=1)
+        shifts, starts = shifts[usable], starts[usable]
+        if not len(shifts):
+            return genome
+        expected = Expectation(self._survey, grid, genome, shifts, self._seconds)
+        program = Program(**_SOLVER, time_limit=seconds)
+        costs = expected.total(self._costs) / self._unit + _START_PRICE * starts.sum(axis=1) + _SHIFT_PRICE
+        chosen = program.variables(costs, 0, 1, whole=True)
+        program.add(program.rows(-np.inf, spare)[shifts.decision], starts, chosen[:, None])
+        self._keep_apart(program, chosen, shifts, genome)
+        volumes = expected.volumes()
+        self._hold_tanks(program, chosen, genome, run, volumes, width)
+        self._hold_pressures(program, chosen, run, expected, volumes)
+        self._hold_licences_and_peaks(program, chosen, run, expected)
+        solution = program.solve()
+        return genome if solution is None else grid.repair(shifts[solution[chosen] > 0.5].applied(genome))
+
+    def _keep_apart(self, program: Program, chosen: Ints, shifts: Shifts, genome: Genome) -> None:
+        """Effects add up only if a station has one shift at a time, and a switch moves only one way."""
+        covers = shifts.covers(self._grid.slots)
+        for group in self._survey.groups:
+            own = np.isin(shifts.decision, group.members)
+            together = covers[own][:, np.unique(shifts.start[own])]
+            program.add(program.rows(-np.inf, np.ones(together.shape[1])), together, chosen[own, None])
+        switches = np.diff(genome, prepend=-1, append=-1) != 0
+        partial = ~(switches[shifts.decision, shifts.start] & switches[shifts.decision, shifts.stop])
+        decision, slot = np.nonzero(switches)
+        touches = (shifts.decision[:, None] == decision) & (
+            (shifts.start[:, None] == slot) | (shifts.stop[:, None] == slot)
+        )
+        program.add(program.rows(-np.inf, np.ones(len(slot))), touches & partial[:, None], chosen[:, None])
+
+    def _hold_tanks(self, program: Program, chosen: Ints, genome: Genome, run: Run, change: Floats, width: int) -> None:
+        limits, tanks = self._judge.terms.limits, self._inventory.tanks
+        lacking, refused = self._hidden_volumes(genome, run)
+        volumes = self._volumes(run.levels_at(self._marks[1:]))
+        turning = np.append(np.diff(genome).any(axis=0), True) | (np.arange(1, len(volumes) + 1) % self._grid.hour == 0)
+        turning |= (np.diff(self._low, axis=0, prepend=self._low[:1]) > 0).any(axis=1)
+        turning |= (np.diff(self._high, axis=0, prepend=self._high[:1]) < 0).any(axis=1)
+        may_fill = [not limits.no_full_tanks and tank.name not in limits.max_level for tank in tanks]
+        upper_weights = np.where(np.logical_and(may_fill, self._high >= self._high.max(axis=0)), _FULL_WEIGHT, 1.0)
+        lower_weights = np.ones_like(volumes)
+        lower_weights[-1] = _END_WEIGHT
+        caution = np.minimum(self._caution[:, None], (self._high - self._low).clip(0) / self._spans / 2)
+        for sign, margins, weights in (
+            (1, (volumes - lacking - self._low) / self._spans - caution[0], lower_weights),
+            (-1, (self._high - volumes - refused) / self._spans - caution[1], upper_weights),
+        ):
+            _hold(program, chosen, margins[turning], sign * change[:, turning] / self._spans, weights[turning])
+
+    def _hidden_volumes(self, genome: Genome, run: Run) -> tuple[Floats, Floats]:
+        """[slot, tank]: a replay stops a level at the tank's limits. These are the water that an empty tank has lacked
+        so far, and that a full one has turned away, going by the survey."""
+        survey, tanks, inflow = self._survey, self._inventory.tanks, self._survey.layout.inflow
+        periods, genes = (
+            survey.period_at(run.times),
+            genome[:, (run.times // self._grid.step).clip(max=genome.shape[1] - 1)],
+        )
+        rates = (
+            survey.base[periods, inflow] + (self._volumes(run.levels) - survey.volumes) @ survey.by_volume[:, inflow]
+        )
+        rates += sum(group.effects[survey.sample[periods], group.duty(genes), inflow] for group in survey.groups)
+        moved = rates * run.durations[:, None]
+        empty = run.levels <= [tank.min_level + DRY_MARGIN for tank in tanks]
+        full = run.levels >= [tank.max_level - DRY_MARGIN for tank in tanks]
+        empty &= [tank.initial_level > tank.min_level + DRY_MARGIN for tank in tanks]
+
+        def by_slot(volumes: Floats) -> Floats:
+            totals = np.cumsum(volumes, axis=0) - volumes
+            return np.array([np.interp(self._marks, run.times, total) for total in totals.T]).T
+
+        lacking, refused = by_slot(-moved.clip(max=0) * empty), by_slot(moved.clip(0) * full)
+        return lacking[1:], refused[1:] * (np.diff(refused, axis=0) > 0)
+
+    def _hold_pressures(self, program: Program, chosen: Ints, run: Run, expected: Expectation, volumes: Floats) -> None:
+        survey, bounds = self._survey, self._judge.head_bounds(run.served)
+        steps = run.step_at(self._grid.seconds)
+        for sign, margins in ((1, run.heads - bounds.low), (-1, bounds.high - run.heads)):
+            worst = margins.min(axis=0)
+            watched = np.argsort(worst)[:_WATCHED_JUNCTIONS]
+            if (watched := watched[np.isfinite(worst[watched])]).size:
+                columns = survey.layout.heads.start + watched
+                change = expected.readings(columns)
+                change[:, 1:] += volumes[:, :-1] @ survey.by_volume[:, columns]
+                least = np.minimum.reduceat(margins[:, watched], steps).clip(-2 * _PRESSURE_SCALE)
+                _hold(program, chosen, least / _PRESSURE_SCALE - _MARGIN, sign * change / _PRESSURE_SCALE, 1.0)
+
+    def _hold_licences_and_peaks(self, program: Program, chosen: Ints, run: Run, expected: Expectation) -> None:
+        terms, layout = self._judge.terms, self._survey.layout
+        outcome = run.outcome(Probe(self._marks, meters=tuple(meter.pumps for meter in terms.rates.meters)))
+        for licence in terms.limits.licences:
+            source, counted = run.reservoirs.index(licence.source), within(self._marks, [licence.period])
+            drawn = expected.readings(layout.supply)[:, counted, source] @ self._seconds[counted]
+            unit = max(licence.volume, 1.0)
+            left = (licence.volume - outcome.supplied[0, counted, source].sum()) / unit - _MARGIN
+            _hold(program, chosen, np.array([left]), -drawn[:, None] / unit, _END_WEIGHT)
+        for m, meter in enumerate(terms.rates.meters):
+            counted = within(self._marks, meter.periods)
+            change = expected.readings(layout.power)[:, counted] @ np.isin(run.pumps, meter.pumps)
+            above = program.variables(meter.rate / self._unit)
+            rows = program.rows(-np.inf, meter.incurred_kw - outcome.peak_kw[0, counted, m], (-1, above))
+            program.add(rows, change, chosen[:, None])
+
+
+def _hold(program: Program, chosen: Ints, margins: Floats, changes: Floats, weights: Floats | float) -> None:
+    """Margins that the chosen shifts, [shift, ...], should leave at 0 or more."""
+    near = margins + np.sort(changes.clip(max=0), axis=0)[:_AT_ONCE].sum(axis=0) < 0
+    misses = program.variables(_MISS_PRICE * np.broadcast_to(weights, margins.shape)[near])
+    changes = changes[:, near]
+    program.add(program.rows(-margins[near], np.inf, (1, misses)), changes * (np.abs(changes) > 1e-4), chosen[:, None])

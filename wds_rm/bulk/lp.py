@@ -1,0 +1,176 @@
+"""Linear programming over the time spent at each duty (Jowitt and Germanopoulos, 1992).
+
+A maximum demand charge is not linear in those times. It is found by solving the program under different ceilings
+on each station's power, and leaving out the sets of ceilings that cannot win.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from wds_rm.bulk.balance import Balance, BalanceProgram, State
+from wds_rm.bulk.model import Answer, BulkModel
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.study.bulk_settings import BulkSettings
+from wds_rm.validation.bill import within
+from wds_rm.validation.plan import Effort
+
+_MAX_PROGRAMS = 2000
+_USED = 1e-7  # of a period
+_TIE_BREAK = 1e-6  # so that, of identical pumps, the first is used first
+
+Ceilings = tuple[int, ...]  # for each of the program's ladders, a rung
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The ceilings that one station can have on one meter."""
+
+    station: int
+    meter: int
+    kw: Floats  # [rung], ascending
+    rung: Ints  # [period, duty of the model]: the lowest that allows it
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    shares: Floats
+    unit_cost: float  # beyond that of duty 0, with the penalty for any miss
+    reached: Ceilings  # the lowest that allow it
+
+
+class DutyProgram:
+    """The linear program, to be solved again and again under different ceilings."""
+
+    def __init__(self, model: BulkModel) -> None:
+        self._model, self.ladders, self.solved = model, _ladders(model), 0
+        self._rests = np.array([column.start for column in model.columns])
+        self._duties = np.setdiff1d(np.arange(len(model.owner)), self._rests)
+        cost = model.cost[:, self._duties] - model.cost[:, self._rests[model.owner[self._duties]]]
+        cost += np.abs(cost) * _TIE_BREAK * self._duties / len(model.owner)
+        self._balance = Balance.of(model, self._duties, cost, np.zeros_like(cost))
+        self._program = BalanceProgram(self._balance)
+        self.top: Ceilings = tuple(len(ladder.kw) - 1 for ladder in self.ladders)
+        self.unrestricted = self._solution(state := self._solve())
+        if state is not None and state.penalty(self._balance) < _USED:
+            self._program.forbid_misses()
+
+    def charge(self, ceilings: Sequence[int]) -> float:
+        """Stations on one meter are taken to reach their ceilings at the same time."""
+        meters = self._model.rates.meters
+        above = [-meter.incurred_kw for meter in meters]
+        for ladder, rung in zip(self.ladders, ceilings, strict=True):
+            above[ladder.meter] += ladder.kw[rung]
+        return sum(meter.rate * max(kw, 0.0) for meter, kw in zip(meters, above, strict=True))
+
+    def under(self, ceilings: Ceilings) -> Solution | None:
+        """None if these ceilings leave too little capacity."""
+        upper = self._balance.upper.copy()
+        for ladder, rung in zip(self.ladders, ceilings, strict=True):
+            upper *= ladder.rung[:, self._duties] <= rung
+        self._program.restrict(upper)
+        return self._solution(self._solve())
+
+    def _solve(self) -> State | None:
+        self.solved += 1
+        return self._program.solve()
+
+    def _solution(self, state: State | None) -> Solution | None:
+        if state is None:
+            return None
+        shares = np.zeros(self._model.cost.shape)
+        shares[:, self._duties] = state.levers * (state.levers > _USED)
+        shares[:, self._rests] = (1 - np.add.reduceat(shares, self._rests, axis=1)).clip(0)
+        reached = tuple(int(ladder.rung[shares > _USED].max()) for ladder in self.ladders)
+        return Solution(shares, state.merit(self._balance) * self._balance.cost_unit, reached)
+
+
+def _ladders(model: BulkModel) -> list[Ladder]:
+    ladders = []
+    for m, meter in enumerate(model.rates.meters):
+        counted = within(model.edges, meter.periods)
+        for n, (station, column) in enumerate(zip(model.stations, model.columns, strict=True)):
+            power = station.power[counted][:, :, np.isin(model.rates.pumps, meter.pumps)].sum(axis=2)
+            if power.any():
+                peaks = power.max(axis=0).round(3)
+                kw, rungs = np.unique(peaks.clip(peaks[0]), return_inverse=True)
+                rung = np.zeros(model.cost.shape, dtype=int)
+                rung[counted, column] = rungs
+                ladders.append(Ladder(n, m, kw, rung))
+    return ladders
+
+
+class _Search:
+    """Branch and bound over boxes of ceilings. No set in a box costs less than the unit charges under its highest
+    corner plus the demand charges of its lowest; and if the highest is infeasible, all are."""
+
+    def __init__(self, program: DutyProgram, first: Solution) -> None:
+        self._program, self.best = program, first
+        self._known: list[tuple[Ceilings, Solution | None]] = [(program.top, first)]
+        self._order = count()
+        self.boxes: list[tuple[float, int, Ceilings, Ceilings]] = []
+        self._add(first.unit_cost, (0,) * len(program.top), program.top)
+
+    def _total(self, solution: Solution) -> float:
+        return solution.unit_cost + self._program.charge(solution.reached)
+
+    def _add(self, unit_cost: float, low: Ceilings, high: Ceilings) -> None:
+        heapq.heappush(self.boxes, (unit_cost + self._program.charge(low), next(self._order), low, high))
+
+    def step(self) -> None:
+        *_, low, high = heapq.heappop(self.boxes)
+        above = [solution for ceilings, solution in self._known if _all_within(high, ceilings)]
+        unit_cost = max(solution.unit_cost if solution else math.inf for solution in above)
+        budget = self._total(self.best) - unit_cost - 1e-9
+        if self._program.charge(low) >= budget:
+            return
+        high = tuple(self._affordable(low, axis, rung, budget) for axis, rung in enumerate(high))
+        if (solution := self._solved(high)) is None:
+            return
+        self.best = min(self.best, solution, key=self._total)
+        dearer = [self._program.charge(_with(low, axis, rung)) for axis, rung in enumerate(solution.reached)]
+        if axes := [axis for axis, rung in enumerate(solution.reached) if rung > low[axis]]:
+            axis = max(axes, key=dearer.__getitem__)
+            middle = (low[axis] + solution.reached[axis] - 1) // 2
+            self._add(solution.unit_cost, low, _with(high, axis, middle))
+            self._add(solution.unit_cost, _with(low, axis, middle + 1), high)
+
+    def _affordable(self, low: Ceilings, axis: int, top: int, budget: float) -> int:
+        """The highest rung whose charge leaves a chance of beating the best."""
+        return max(rung for rung in range(low[axis], top + 1) if self._program.charge(_with(low, axis, rung)) < budget)
+
+    def _solved(self, ceilings: Ceilings) -> Solution | None:
+        for earlier, solution in self._known:
+            if _all_within(ceilings, earlier) and (solution is None or _all_within(solution.reached, ceilings)):
+                return solution
+        self._known.append((ceilings, self._program.under(ceilings)))
+        return self._known[-1][1]
+
+
+def _all_within(lower: Ceilings, upper: Ceilings) -> bool:
+    return all(a <= b for a, b in zip(lower, upper, strict=True))
+
+
+def _with(ceilings: Ceilings, axis: int, rung: int) -> Ceilings:
+    return (*ceilings[:axis], rung, *ceilings[axis + 1 :])
+
+
+def solve(model: BulkModel, settings: BulkSettings, effort: Effort) -> Answer:
+    program = DutyProgram(model)
+    assert program.unrestricted, "the program allows any miss, so it always has a solution"
+    search = _Search(program, program.unrestricted)
+    while search.boxes and program.solved < _MAX_PROGRAMS and effort.remaining > 0:
+        search.step()
+    sets = math.prod(len(ladder.kw) for ladder in program.ladders)
+    details = {"intervals": len(model.seconds), "programs_solved": program.solved, "ceiling_sets": sets}
+    notices = []
+    if program.ladders:
+        outcome = "was cut short, so a lower demand charge may exist" if search.boxes else "is complete"
+        notices.append(f"The search of {sets:,} sets of duty ceilings {outcome}: {program.solved} programs solved.")
+    return Answer(search.best.shares, notices=tuple(notices), details=details)

@@ -1,0 +1,217 @@
+"""Predictive control by mixed-integer nonlinear programming (Biscos and others, 2003), on SCIP.
+
+Each step plans some hours ahead, applies its first period and moves on. It minimises the bill plus the weighted
+squares of the distances from the set points of volume and chlorine. Past the horizon, the day repeats.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wds_rm.bulk.chlorine import PIPE_VOLUME, Mixing
+from wds_rm.bulk.model import Answer, BulkModel
+from wds_rm.common.arrays import Floats
+from wds_rm.common.clock import HOUR
+from wds_rm.common.errors import InputError
+from wds_rm.study.bulk_settings import BulkSettings
+from wds_rm.validation.bill import within
+from wds_rm.validation.plan import Effort, Progress
+
+STEP_SECONDS = 8.0  # the most that one step may take
+_GAP = 1e-3
+_STALL_NODES = 200  # without a better solution
+_MISS_PRICE = 100.0  # of a whole span or 1 mg/L, in what every station costs at its dearest for the whole plan
+_DOSE_PRICE = 1e-3  # of a period at the highest dose, in hours at 1 mg/L from the set point
+_MAX_PERIODS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """The state at the start of a period."""
+
+    period: int
+    volumes: Floats
+    chlorine: Floats
+    licences: Floats  # m³ left
+    peaks: Floats  # kW already paid for, on each meter
+
+
+class Step:
+    """The program for the periods ahead of one moment."""
+
+    def __init__(self, model: BulkModel, mixing: Mixing, now: Moment, lookahead: float) -> None:
+        self._model, self._mixing, self._now = model, mixing, now
+        self._scip, self._sum = _new_program()
+        ahead = np.roll(np.arange(len(model.seconds)), -now.period)
+        self._periods = ahead[: np.searchsorted(np.cumsum(model.seconds[ahead]), lookahead) + 1].tolist()
+        weights = sum(x.weight + tank.weight for x, tank in zip(model.storages, mixing.tanks, strict=True))
+        dearest = np.abs(model.cost[self._periods]).max(axis=1).sum() * len(model.stations)
+        charges = sum(meter.rate for meter in model.rates.meters) * model.duties("power").max(initial=0)
+        self._miss_price = _MISS_PRICE * (float(dearest + charges + weights * lookahead / HOUR) or 1.0)
+        self._costs: list[Any] = []
+        self._shares = [self._add_duties(k) for k in self._periods]
+        self._doses: list[list[Any]] = []
+        volumes = self._add_volumes()
+        if any(tank.set_point is not None or tank.low > 0 or tank.high < math.inf for tank in mixing.tanks):
+            self._add_chlorine(volumes)
+        self._add_licences_and_meters()
+        self._scip.setObjective(self._sum(self._costs))
+
+    def _dot(self, coefficients: Floats, variables: list[Any]) -> Any:
+        return self._sum(float(coefficients[i]) * variables[i] for i in np.flatnonzero(coefficients))
+
+    def _miss(self, price: float) -> Any:
+        miss = self._scip.addVar()
+        self._costs.append(price * miss)
+        return miss
+
+    def _track(self, distance: Any, weight: float, period: int) -> None:
+        square = self._scip.addVar()
+        self._scip.addCons(distance * distance <= square)
+        self._costs.append(weight * self._model.seconds[period] / HOUR * square)
+
+    def _add_duties(self, k: int) -> list[Any]:
+        shares = []
+        for station in self._model.stations:
+            kind = "C" if station.continuous else "B"
+            own = [self._scip.addVar(vtype=kind, ub=float(allowed)) for allowed in station.allowed[k]]
+            self._scip.addCons(self._sum(own) == 1)
+            shares += own
+        self._costs.append(self._dot(self._model.cost[k], shares))
+        return shares
+
+    def _add_volumes(self) -> list[list[Any]]:
+        """[edge, storage], in spans."""
+        model, gains = self._model, self._model.duties("gain")
+        volumes = [(self._now.volumes / model.stored("span")).tolist()]
+        for k, shares in zip(self._periods, self._shares, strict=True):
+            volumes.append([])
+            for s, storage in enumerate(model.storages):
+                span = storage.span
+                volume = self._scip.addVar(lb=storage.low[k] / span, ub=storage.high[k] / span)
+                change = (self._dot(gains[k, :, s], shares) - storage.demand[k]) * (model.seconds[k] / span)
+                price = self._miss_price * span / max(span, np.abs(gains[k, :, s]).max() * model.seconds[k])
+                self._scip.addCons(volume == volumes[-2][s] + change + self._miss(price) - self._miss(price))
+                if storage.set_point is not None and storage.weight:
+                    self._track(volume - storage.set_point / span, storage.weight, k)
+                volumes[-1].append(volume)
+        return volumes
+
+    def _add_chlorine(self, volumes: list[list[Any]]) -> None:
+        model, mixing, scip = self._model, self._mixing, self._scip
+        # The products are only as tight as this bound.
+        fed = [*(source.chlorine for source in model.sources), *(tank.inlet or 0.0 for tank in mixing.tanks)]
+        aims = [max(tank.set_point or 0.0, tank.low) for tank in mixing.tanks if tank.max_dose]
+        ceiling = max([*fed, *self._now.chlorine, *(2 * aim for aim in aims)])
+        before = self._now.chlorine.tolist()
+        for k, shares, held in zip(self._periods, self._shares, volumes, strict=False):
+            after = [scip.addVar(ub=ceiling) for _ in mixing.tanks]
+            self._doses.append([scip.addVar(ub=float(tank.max_dose > 0)) for tank in mixing.tanks])
+            for s, (storage, tank) in enumerate(zip(model.storages, mixing.tanks, strict=True)):
+                inflow, dose = mixing.inflow[k, :, s], self._doses[-1][s]
+                volume = PIPE_VOLUME + (held[s] * storage.span if storage.high.any() else 0.0)
+                entering = self._dot(mixing.carried[k, :, s], shares) + tank.max_dose * model.seconds[k] * dose
+                for origin in set(mixing.origin[inflow > 0]) - {-1}:
+                    entering += self._dot(inflow * (mixing.origin == origin), shares) * after[origin]
+                excess = volume * (after[s] - mixing.left[k, s] * before[s]) + self._dot(inflow, shares) * after[s]
+                scip.addCons((excess - entering) / max(storage.span, inflow.max()) == 0)
+                self._costs.append(_DOSE_PRICE * (tank.weight or 1.0) * dose)
+                if tank.set_point is not None and tank.weight:
+                    self._track(after[s] - tank.set_point, tank.weight, k)
+                if tank.low > 0:
+                    scip.addCons(after[s] + self._miss(self._miss_price / 10) >= tank.low)
+                if tank.high < math.inf:
+                    scip.addCons(after[s] - self._miss(self._miss_price / 10) <= tank.high)
+            before = after
+
+    def _add_licences_and_meters(self) -> None:
+        model, now = self._model, self._now
+        today = [(k, shares) for k, shares in zip(self._periods, self._shares, strict=True) if k >= now.period]
+        for licence, left in zip(model.licences, now.licences, strict=True):
+            counted, unit = model.licensed(licence), max(licence.volume, 1.0)
+            drawn = self._sum(self._dot(counted[k] / unit, shares) for k, shares in today)
+            self._scip.addCons(drawn - self._miss(self._miss_price) <= left / unit)
+        for meter, power, peak in zip(model.rates.meters, _metered(model), now.peaks, strict=True):
+            above = self._miss(meter.rate)
+            for k, shares in today:
+                self._scip.addCons(self._dot(power[k], shares) - above <= peak)
+
+    def solve(self, seconds: float) -> tuple[Floats, Floats, float] | None:
+        """The first period's shares and doses (g/s), and the objective. None if nothing was found in time."""
+        scip = self._scip
+        scip.setParams({"limits/time": seconds, "limits/gap": _GAP, "limits/stallnodes": _STALL_NODES})
+        scip.optimize()
+        if not scip.getNSols():
+            return None
+        shares = np.array([scip.getVal(share) for share in self._shares[0]]).round(7).clip(0, 1)
+        whole = ~np.array([station.continuous for station in self._model.stations])[self._model.owner]
+        doses = np.array([tank.max_dose for tank in self._mixing.tanks])
+        doses *= np.clip([scip.getVal(dose) for dose in self._doses[0]], 0, 1) if self._doses else 0.0
+        return np.where(whole, shares.round(), shares), doses, scip.getObjVal()
+
+
+def _new_program() -> tuple[Any, Any]:
+    try:
+        from pyscipopt import SCIP_PARAMSETTING, Model, quicksum
+    except ImportError:
+        cure = 'Install it with: pip install "wds-rm[minlp]"'
+        raise InputError("the method minlp needs the package PySCIPOpt", cure=cure) from None
+    scip = Model()
+    scip.hideOutput()
+    scip.setSeparating(SCIP_PARAMSETTING.FAST)
+    scip.setParams({"misc/catchctrlc": False})
+    return scip, quicksum
+
+
+def _metered(model: BulkModel) -> list[Floats]:
+    """For each meter, the kW that it counts, [period, duty]."""
+    power, pumps = model.duties("power"), model.rates.pumps
+    return [power @ np.isin(pumps, x.pumps) * within(model.edges, x.periods)[:, None] for x in model.rates.meters]
+
+
+def first_moment(model: BulkModel, mixing: Mixing) -> Moment:
+    return Moment(
+        0,
+        model.stored("initial"),
+        np.array([tank.initial for tank in mixing.tanks]),
+        np.array([licence.volume for licence in model.licences]),
+        np.array([meter.incurred_kw for meter in model.rates.meters]),
+    )
+
+
+def _next_moment(model: BulkModel, mixing: Mixing, now: Moment, shares: Floats, doses: Floats) -> Moment:
+    k = now.period
+    change = (shares @ model.duties("gain")[k] - model.stored("demand")[k]) * model.seconds[k]
+    return Moment(
+        k + 1,
+        (now.volumes + change).clip(0, model.stored("high").max(axis=0)),
+        mixing.advance(k, now.chlorine, now.volumes, shares, doses * model.seconds[k]),
+        now.licences - [model.licensed(licence)[k] @ shares for licence in model.licences],
+        np.maximum(now.peaks, [power[k] @ shares for power in _metered(model)]),
+    )
+
+
+def solve(model: BulkModel, settings: BulkSettings, effort: Effort) -> Answer:
+    periods = len(model.seconds)
+    if periods > _MAX_PERIODS:
+        cause = f"minlp takes up to {_MAX_PERIODS} periods, and this model has {periods:,}"
+        raise InputError(cause, file=model.name, cure="Use fewer hours or longer periods, or --method lp.")
+    mixing = Mixing.of(model)
+    now, slowest, unplanned = first_moment(model, mixing), 0.0, 0
+    shares, doses = np.zeros(model.cost.shape), np.zeros(mixing.left.shape)
+    shares[-1, [column.start for column in model.columns]] = 1  # what a first step that finds nothing repeats
+    for k in range(periods):
+        started, allowed = time.monotonic(), min(STEP_SECONDS, effort.remaining / (periods - k))
+        found = Step(model, mixing, now, settings.lookahead * HOUR).solve(allowed) if allowed > 0 else None
+        shares[k], doses[k] = found[:2] if found else (shares[k - 1], doses[k - 1])
+        now = _next_moment(model, mixing, now, shares[k], doses[k])
+        slowest, unplanned = max(slowest, time.monotonic() - started), unplanned + (found is None)
+        effort.on_progress(Progress(f"minlp, step {k + 1} of {periods}", effort.elapsed, k + 1))
+    notices = [f"In {unplanned} of {periods} steps SCIP found nothing in time, so the period before was repeated."]
+    details = {"lookahead_hours": settings.lookahead, "steps": periods, "slowest_step_seconds": slowest}
+    return Answer(shares, doses, tuple(notices if unplanned else ()), details)

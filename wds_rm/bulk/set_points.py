@@ -1,0 +1,71 @@
+"""What minlp needs of a network beyond its mass balance: set points, and chlorine in the tanks."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from wds_rm.bulk.derive import Derived
+from wds_rm.bulk.model import Chlorine
+from wds_rm.common.arrays import Floats
+from wds_rm.common.clock import DAY, HOUR
+from wds_rm.common.errors import InputError
+from wds_rm.hydraulics.quality import models_chemical, simulate_quality
+from wds_rm.networks.codes import Node
+from wds_rm.study.bulk_settings import BulkSettings
+from wds_rm.validation.judge import Judge, Verdict
+
+# Of an hour a whole span, or 1 mg/L, from the set point; in what an hour of all stations' dearest duties costs.
+_VOLUME_WEIGHT = 0.3
+_CHLORINE_WEIGHT = 3.0
+
+
+def with_set_points(derived: Derived, judge: Judge, settings: BulkSettings) -> Derived:
+    """Each storage aims at the volume that it must end with, which a plan of a few hours could not see coming."""
+    model = derived.model
+    hourly = np.abs(model.cost / model.seconds[:, None]).mean(axis=0) * HOUR
+    unit = sum(float(hourly[column].max()) for column in model.columns) / len(model.storages)
+    storages = [replace(x, set_point=float(x.low[-1]), weight=_VOLUME_WEIGHT * unit) for x in model.storages]
+    if chlorine := _chlorine(derived, judge):
+        aim = {"set_point": settings.chlorine_set_point, "weight": _CHLORINE_WEIGHT * unit}
+        storages = [replace(x, chlorine=replace(tank, **aim)) for x, tank in zip(storages, chlorine, strict=True)]
+    elif settings.chlorine_set_point is not None:
+        cure = "Put 'Quality Chlorine mg/L' in [OPTIONS], or remove bulk.chlorine_set_point from the study."
+        raise InputError("the file models no chemical to keep at a set point", file=model.name, cure=cure)
+    return replace(derived, model=replace(model, storages=tuple(storages)))
+
+
+def observe_chlorine(derived: Derived, judge: Judge, verdict: Verdict) -> tuple[Floats, Floats]:
+    """[edge, storage]: the volumes and the chlorine in EPANET's own quality run."""
+    inventory, edges = judge.network.inventory, derived.model.edges
+    run = simulate_quality(judge.network, judge.terms.horizon, verdict.schedule, "chlorine", inventory.tank_names)
+    chlorine = np.array([np.interp(edges, run.times, values) for values in run.values.T]).T
+    levels = verdict.run.levels_at(edges).T
+    volumes = np.array([tank.volume(level) for tank, level in zip(inventory.tanks, levels, strict=True)]).T + 1e-9
+    return volumes @ derived.lumps, (volumes * chlorine) @ derived.lumps / (volumes @ derived.lumps)
+
+
+def _chlorine(derived: Derived, judge: Judge) -> list[Chlorine]:
+    """The chlorine of the water that reaches each storage is what balances it under the file's own controls."""
+    inventory, lumps = judge.network.inventory, derived.lumps
+    with judge.network.open() as project:
+        if not models_chemical(project):
+            return []
+        decays = np.array([project.node_value(inventory.nodes[name], Node.BULK_DECAY) for name in inventory.tank_names])
+        fed = project.node_values(Node.INITIAL_QUALITY).max()
+    decays = -decays @ lumps / lumps.sum(axis=0) / DAY
+    volumes, chlorine = observe_chlorine(derived, judge, judge.baseline)
+    inflow = np.diff(volumes, axis=0).clip(0)
+    left = (volumes * chlorine)[:-1] * np.exp(-np.outer(derived.model.seconds, decays))
+    entered = (((volumes[:-1] + inflow) * chlorine[1:] - left) * (inflow > 0)).sum(axis=0)
+    inlets = np.where(inflow.any(axis=0), entered / inflow.sum(axis=0).clip(1e-9), fed).clip(0)
+    tanks = []
+    for members, initial, decay, inlet in zip(lumps.T > 0, chlorine[0], decays, inlets, strict=True):
+        names = set(np.array(inventory.tank_names)[members])
+        limits = [
+            x for x in judge.terms.limits.quality if x.measure == "chlorine" and (not x.nodes or names & {*x.nodes})
+        ]
+        low, high = max([0.0, *(x.low for x in limits)]), min([np.inf, *(x.high for x in limits)])
+        tanks.append(Chlorine(float(initial), float(decay), low=low, high=high, inlet=float(inlet)))
+    return tanks

@@ -1,0 +1,155 @@
+"""`optimize` for a bulk model that is written in TOML."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wds_rm.bulk.findings import BulkFindings
+from wds_rm.bulk.methods import METHODS, find_method
+from wds_rm.bulk.read import build_model, read_bulk_file
+from wds_rm.common.clock import HOUR, format_elapsed
+from wds_rm.common.errors import InputError
+from wds_rm.common.files import StrPath, write_atomic
+from wds_rm.jobs.interrupt import stopping_on_ctrl_c
+from wds_rm.jobs.setup import prepare_folder
+from wds_rm.jobs.stopwatch import job_start
+from wds_rm.jobs.summary import bill_summary, summary_json
+from wds_rm.report.bulk_page import bulk_page, bulk_text
+from wds_rm.study.read import load_study
+from wds_rm.study.schedule import Schedule
+from wds_rm.study.schedule_file import schedule_csv
+from wds_rm.study.schema import Study
+from wds_rm.validation.plan import Effort, Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FILES = ("schedule.csv", "periods.csv", "summary.json", "report.html")
+_APPLICABLE = {"method", "hours", "step", "start", "time_zone", "tariff", "bulk", "time_limit"}
+_HARMLESS = {"format", "seed", "workers", "evaluations"}
+_SECONDS_TO_WRITE = 1.5
+
+
+class BulkResult:
+    """A schedule for a bulk model. No EPANET model vouches for it. Flows are in the file's unit, volumes in m³."""
+
+    def __init__(self, findings: BulkFindings, record: Mapping[str, Any]) -> None:
+        self._findings, self._record = findings, record
+
+    def __str__(self) -> str:
+        return bulk_text(self._findings)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the limits of the mass balance hold at the end of every period."""
+        return not self.faults
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return self._findings.faults
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self._findings.notices
+
+    @property
+    def total_cost(self) -> float:
+        return self._findings.bill.total_cost
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """From each time on: each station's duty, where 0 is off, or its flow where that is continuous."""
+        import pandas as pd
+
+        times = pd.to_timedelta(self._findings.sequence.times[:-1], unit="s").rename("time")
+        table = pd.DataFrame(self._findings.settings(), index=times)
+        return table[table.diff().ne(0).any(axis=1)]
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """By the start of each period: mean flows and doses in it, and volumes and chlorine at its end."""
+        import pandas as pd
+
+        times = pd.to_timedelta(self._findings.model.edges[:-1], unit="s").rename("time")
+        return pd.DataFrame(self._period_columns(), index=times)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        findings = self._findings
+        names = [station.name for station in findings.model.stations]
+        return {
+            "feasible": self.feasible,
+            "verified_by_epanet": False,
+            "baseline": None,
+            "optimized": bill_summary(findings.bill),
+            "currency": findings.model.rates.currency,
+            "faults": list(self.faults),
+            "notices": list(self.notices),
+            "stations": dict(zip(names, findings.station_totals(), strict=True)),
+            **self._record,
+        }
+
+    def _period_columns(self) -> dict[str, Any]:
+        findings, model, answer = self._findings, self._findings.model, self._findings.answer
+        flows = model.flows(answer.shares).T / findings.flow_unit
+        columns = {f"flow {station.name}": flow for station, flow in zip(model.stations, flows, strict=True)}
+        volumes = model.volumes(answer.shares)
+        for s, storage in enumerate(model.storages):
+            columns[f"volume {storage.name}"] = volumes[1:, s]
+            if storage.chlorine and findings.chlorine is not None:
+                columns[f"chlorine {storage.name}"] = findings.chlorine[1:, s]
+            if storage.chlorine and storage.chlorine.max_dose and answer.doses is not None:
+                columns[f"dose {storage.name}"] = answer.doses[:, s] * HOUR
+        return columns
+
+    def _write(self, folder: Path) -> None:
+        findings, columns, periods = self._findings, self._period_columns(), io.StringIO()
+        times = findings.sequence.times[:-1].tolist()
+        schedule = Schedule.from_rows({name: zip(times, x, strict=True) for name, x in findings.settings().items()})
+        writer = csv.writer(periods, lineterminator="\n")
+        writer.writerow(["time", *columns])
+        for second, *values in zip(findings.model.edges[:-1], *columns.values(), strict=True):
+            writer.writerow([format_elapsed(second), *(f"{value:z.3f}" for value in values)])
+        contents = (schedule_csv(schedule), periods.getvalue(), summary_json(self.summary), bulk_page(findings))
+        for name, content in zip(FILES, contents, strict=True):
+            write_atomic(folder / name, content)
+
+
+def optimize_bulk_file(
+    path: StrPath,
+    *,
+    out: StrPath | None = None,
+    study: StrPath | Study | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    **flags: Any,
+) -> BulkResult:
+    """`flags` are keys of a study, None for one not given. A flag beats the study, which beats the model's file."""
+    started, given = job_start(), load_study(study, **flags)
+    file, settings = read_bulk_file(path, given)
+    if settings.method == "ga":
+        cause, cure = "ga needs a network, and this is a bulk model", f"Use one of: {', '.join(METHODS)}."
+        raise InputError(cause, file=path, cure=cure)
+    solve, (model, remarks) = find_method(settings.method), build_model(str(path), file, settings)
+    folder = None if out is None else prepare_folder(out, FILES, settings.files)
+    limit = settings.time_limit and max(settings.time_limit - _SECONDS_TO_WRITE, settings.time_limit / 2)
+    effort = Effort(time_limit=limit, started=started, on_progress=progress or (lambda _: None))
+    with stopping_on_ctrl_c(effort.interrupt):
+        answer = solve(model, settings.bulk, effort)
+        if effort.remaining <= 0:
+            remarks.append("The search was stopped early. This is the best so far.")
+        if unused := sorted(given.model_fields_set - _APPLICABLE - _HARMLESS):
+            remarks.append(f"These settings are for an .inp, and were not used: {', '.join(unused)}.")
+        record = {
+            "search": {"method": settings.method, "seconds": effort.elapsed, **answer.details},
+            "inputs": [str(file) for file in settings.files],
+            "settings": settings.model_dump(mode="json", include=_APPLICABLE - {"tariff"}, exclude_unset=True),
+        }
+        result = BulkResult(BulkFindings(file, model, settings.method, answer, tuple(remarks)), record)
+        if folder:
+            result._write(folder)
+    return result
