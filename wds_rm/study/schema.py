@@ -24,6 +24,7 @@ from wds_rm.common.errors import unknown_name
 from wds_rm.study.bulk_settings import BulkSettings
 from wds_rm.study.fields import FORMAT, MAX_HOURS, Clock, Date, Format, Ids, Moment, Table, as_list
 from wds_rm.study.operate_settings import OperateSettings
+from wds_rm.study.reduction_settings import ReductionSettings
 from wds_rm.study.savings_settings import SavingsSettings
 from wds_rm.study.tariff import TariffSource
 
@@ -183,6 +184,7 @@ class Study(Table):
     evaluations: PositiveInt | None = None
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None  # None: all cores
 
+    reduction: ReductionSettings = Field(default_factory=ReductionSettings)
     savings: SavingsSettings = Field(default_factory=SavingsSettings)
     operate: OperateSettings = Field(default_factory=OperateSettings)
     bulk: BulkSettings = Field(default_factory=BulkSettings)
