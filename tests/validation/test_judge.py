@@ -65,9 +65,9 @@ def test_a_tank_may_start_at_its_minimum():
 
 
 def test_negative_pressure_that_today_also_has_is_no_fault():
-    judge = judge_of(case("base", ("J6 16 4", "J6 70 4")))
+    judge = judge_of(case("base", ("J6 16 4", "J6 70 4"), ("BELOW 2.5", "BELOW 4.5")))
     assert Kind.MIN_PRESSURE not in [fault.kind for fault in judge.baseline.faults]
-    lower = judge.replay(hours_on(PU1=[(6.25, 24)], PU2=[(12, 24)]))
+    lower = judge.replay(hours_on(PU1=[(0, 2.5), (8, 24)], PU2=[(12, 24)]))
     assert (Kind.MIN_PRESSURE, "J6") in kinds(lower)
 
 

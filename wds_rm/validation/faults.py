@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -38,7 +39,7 @@ _BELOW = "is {gap:.3g} {unit} below its {bound} of {limit:.2f} {unit} at {time}"
 _ABOVE = _BELOW.replace("below", "above")
 _WORDING = {
     Kind.STOPPED: "EPANET cannot solve the network after {time}",
-    Kind.UNBALANCED: "EPANET leaves {value:.0f} steps unbalanced, the first at {time}",
+    Kind.UNBALANCED: "EPANET cannot balance the network at {time} (unbalanced steps: {value:.0f})",
     Kind.CHATTER: "a full or empty tank makes EPANET open and close a link over and over ({value:.0f} very short steps"
     " from {time}), so the result cannot be trusted",
     Kind.WATER_CREATED: "tanks supply {value:.2%} of the demand with water that they do not have",
@@ -77,12 +78,12 @@ class Fault:
             return units.length_name, units.length
         return (units.pressure_name, units.pressure) if self.kind in _PRESSURES else ("", 1.0)
 
-    def describe(self, units: Units) -> str:
+    def describe(self, units: Units, spell_time: Callable[[int], str] = format_elapsed) -> str:
         """Which limit fails, where, when and by how much, in the file's units."""
         unit, factor = self.unit(units)
         return _WORDING[self.kind].format(
             element=self.element,
-            time=format_elapsed(self.second // 60 * 60),
+            time=spell_time(self.second // 60 * 60),
             value=self.value / factor,
             limit=self.limit / factor,
             gap=abs(self.value - self.limit) / factor,

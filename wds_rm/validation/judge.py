@@ -54,6 +54,12 @@ class Judge:
         self.network, self.terms = network, terms
         self._engines: dict[tuple[str, ...], Engine] = {}
 
+    def under(self, terms: Terms) -> Judge:
+        """A judge of other terms, for which today's pressures are still this one's."""
+        other = Judge(self.network, terms)
+        other._consumer_floor = self._consumer_floor
+        return other
+
     def _simulate(self, schedule: Schedule | None) -> Run:
         links = schedule.links if schedule else ()
         if links not in self._engines:

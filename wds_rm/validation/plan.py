@@ -23,6 +23,7 @@ class Progress:
     evaluations: int = 0
     cost: float = math.nan
     feasible: bool = False
+    share: float | None = None  # of the job that is done, where that is known
 
 
 @dataclass(frozen=True)
