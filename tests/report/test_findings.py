@@ -68,7 +68,7 @@ def test_tank_that_is_filled_or_drawn_low_gets_a_caution():
     filled = "The schedule fills tank T1 to the top. To forbid that, use --no-full-tanks."
     assert findings(case()).cautions() == [filled]
     assert findings(case("base", ("0.5 6 14", "0.5 12 14"))).cautions() == []
-    low = Schedule.from_rows({"PU1": [(0, 0), (7 * 3600, 1), (20 * 3600, 0)], "PU2": [(0, 0), (20 * 3600, 1)]})
+    low = Schedule.from_rows({"PU1": [(0, 0), (7 * 3600, 1)], "PU2": [(0, 0), (20 * 3600, 1)]})
     assert findings(case("base", ("3 0.5 6 14", "4.5 0.5 12 14")), schedule=low).cautions() == [
         "The schedule draws tank T1 below 10%. A study's min_level keeps a reserve."
     ]

@@ -7,6 +7,8 @@ flags and `run(args)` returns its exit status. It imports heavy libraries inside
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import importlib.util
 import io
@@ -49,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # an ID may not fit the console's code page
+    if arguments is None:
+        atexit.register(gc.freeze)  # spares a last sweep over the libraries' objects, which counts toward --time-limit
     parser = build_parser()
     args = parser.parse_args(arguments)
     if "run" not in args:
