@@ -27,6 +27,10 @@ class Band:
     high: float  # infinite for a tank that may fill
     ceiling: float
 
+    @property
+    def span(self) -> float:
+        return self.ceiling - self.floor
+
     def at(self, second: int) -> tuple[float, float]:
         """Margins grow with the time ahead, so that an hour's error seldom spoils the rest of a plan."""
         share = float(np.interp(second, (0, _WIDENING), (_NEAR_SHARE, 1)))

@@ -5,12 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from wds_rm.common.arrays import Bools, Floats
 from wds_rm.common.clock import DAY
-from wds_rm.hydraulics.engine import Engine
-from wds_rm.hydraulics.interface import Gauge
+from wds_rm.ga.watch import named_junctions, steady_watch
 from wds_rm.networks.edits import with_out_of_service
 from wds_rm.networks.network import Network
 from wds_rm.operation.demand import Patterns
@@ -22,41 +18,32 @@ from wds_rm.study.resolve import resolve_terms
 from wds_rm.study.schedule import Schedule
 from wds_rm.study.schema import Study
 from wds_rm.study.terms import Terms
-from wds_rm.validation.faults import Kind
-from wds_rm.validation.judge import Judge
+from wds_rm.validation.judge import Judge, Verdict
 
-WEEK = 7 * DAY
-_NEAR_LIMIT = 4.0  # m of pressure
-_PRESSURE_MARGIN = 0.1  # m
-_MOST_WATCHED = 16  # new ones from each run
-
-Watch = dict[str, tuple[float, float]]  # for some consumers, the range in which their gauges must read
+WEEK = 7 * DAY  # of today's controls: one day from the file's levels seldom shows their worst
 
 
 class PlantModel:
     def __init__(self, network: Network, study: Study, state: PlantState, seed: int) -> None:
-        self.condition = state.condition
+        self._tanks = network.inventory.tank_names
         self._shut = links_shut_by(network.inventory, state.out_of_service)
-        idle_tanks = set(state.out_of_service).difference(network.inventory.links)
-        terms = resolve_terms(study, network, horizon=WEEK)
-        # Today's operation is taken from the sound plant: an outage may well empty a tank under its set points.
-        self._judge = Judge(network, terms)
-        today = self._judge.baseline.run
-        bands = safe_bands(network.inventory, terms.limits, study.savings.margin_pct / 100, today)
-        self.bands = {tank: band for tank, band in bands.items() if tank not in idle_tanks}
-
+        self._idle_tanks = set(state.out_of_service).difference(network.inventory.links)
+        terms = self.restrict(resolve_terms(study, network, horizon=WEEK))
         if state.bursts:
             bursts = [(junction, [flow]) for junction, flow in state.bursts.items()]
             network = with_bursts(network, bursts, Patterns(network).scale)
-        self._reduction = reduce_network(
+        reduction = reduce_network(
             network,
-            keep=[*terms.limits.min_pressure, *terms.limits.max_pressure, *state.bursts],
-            scheduled=[link for link in terms.scheduled_links if link not in self._shut],
+            keep=[*named_junctions(terms.limits), *state.bursts],
+            scheduled=terms.scheduled_links,
             out_of_service=state.out_of_service,
             seed=seed,
         )
-        self.full = Restart(with_out_of_service(network, state.out_of_service))
-        self.reduced = Restart(self._reduction.network)
+        judge = Judge(with_out_of_service(network, state.out_of_service), terms)
+        self.full, self.reduced = Restart(judge.network), Restart(reduction.network)
+        self.watch = steady_watch(judge, reduction)
+        bands = safe_bands(network.inventory, terms.limits, study.savings.margin_pct / 100, judge.baseline.run)
+        self.bands = {tank: band for tank, band in bands.items() if tank not in self._idle_tanks}
 
     def restrict(self, terms: Terms) -> Terms:
         """Without what is out of service, and without end levels: the plant goes on after the horizon."""
@@ -65,49 +52,19 @@ class PlantModel:
             for decision in terms.decisions
             if decision.link not in self._shut
         )
-        limits, in_use = terms.limits, self.bands
+        limits, idle = terms.limits, self._idle_tanks
         limits = replace(
             limits,
-            min_level={tank: level for tank, level in limits.min_level.items() if tank in in_use},
-            max_level={tank: level for tank, level in limits.max_level.items() if tank in in_use},
-            level_targets=tuple(target for target in limits.level_targets if target.tank in in_use),
-            end_level=dict.fromkeys(self.full.network.inventory.tank_names, -math.inf),
+            min_level={tank: level for tank, level in limits.min_level.items() if tank not in idle},
+            max_level={tank: level for tank, level in limits.max_level.items() if tank not in idle},
+            level_targets=tuple(target for target in limits.level_targets if target.tank not in idle),
+            end_level=dict.fromkeys(self._tanks, -math.inf),
         )
         return replace(terms, decisions=decisions, limits=limits)
 
-    def gauges(self, watch: Watch) -> list[tuple[Gauge, float, float]]:
-        return [(self._reduction.gauge(junction), *bounds) for junction, bounds in watch.items()]
 
-    def near_limits(self, network: Network, schedule: Schedule) -> tuple[Watch, bool]:
-        """The consumers that come near a pressure limit in a day of the full `network`, and whether any breaks one.
-
-        One stands for all whose heads follow the same kept node. Its range makes its gauge right at its worst moment.
-        """
-        inventory, junctions = network.inventory, len(network.inventory.junctions)
-        with Engine(network, DAY, schedule.links) as engine:
-            run = engine.run(schedule, nodes=inventory.node_names)
-        low, high = self._head_limits(run.served[:, :junctions])
-        above, below = run.heads[:, :junctions] - low, high - run.heads[:, :junctions]
-        spare = np.minimum(above, below).min(axis=0)
-        first_in_district: dict[str, int] = {}
-        for column in np.argsort(spare, kind="stable")[: (spare < _NEAR_LIMIT).sum()]:
-            if len(first_in_district) < _MOST_WATCHED and (gauge := self._reduction.gauge(run.nodes[column])):
-                first_in_district.setdefault(max(gauge, key=lambda term: term[1])[0], column)
-        watch = {}
-        for column in first_in_district.values():
-            gauge = self._reduction.gauge(run.nodes[column])
-            reading = run.heads[:, [inventory.nodes[node] for node, _ in gauge]] @ [weight for _, weight in gauge]
-            lowest, highest = above[:, column].argmin(), below[:, column].argmin()
-            watch[run.nodes[column]] = (
-                float(reading[lowest] - above[lowest, column] + _PRESSURE_MARGIN),
-                float(reading[highest] + below[highest, column] - _PRESSURE_MARGIN),
-            )
-        return watch, any(spare[column] < 0 for column in first_in_district.values())
-
-    def _head_limits(self, served: Bools) -> tuple[Floats, Floats]:
-        """A limit that today's controls break too is only kept as well as they keep it."""
-        bounds, today = self._judge.head_bounds(served), self._judge.baseline
-        if any(fault.kind == Kind.DRY for fault in today.faults):
-            return bounds.low, bounds.high
-        low = np.minimum(bounds.low, today.run.heads.min(axis=0) - 2 * _PRESSURE_MARGIN)
-        return low, np.maximum(bounds.high, today.run.heads.max(axis=0) + 2 * _PRESSURE_MARGIN)
+def judge_reduced(network: Network, terms: Terms, schedule: Schedule | None) -> Verdict:
+    """A kept junction carries the demand of many, so its own pressure is no consumer's."""
+    limits = replace(terms.limits, consumer_min_pressure=-math.inf, consumer_max_pressure=None)
+    judge = Judge(network, replace(terms, limits=limits))
+    return judge.replay(schedule) if schedule else judge.baseline

@@ -7,8 +7,8 @@ daily, with the prices and the forecast of the day in which the horizon ends.
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
+import time
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,21 +19,21 @@ from wds_rm.networks.network import Network
 from wds_rm.operation.demand import Demand
 from wds_rm.operation.ledger import Ledger
 from wds_rm.operation.margins import Band, growing_margins, whole_margins
-from wds_rm.operation.model import PlantModel, Watch
+from wds_rm.operation.model import PlantModel, judge_reduced
 from wds_rm.operation.plant import PlantState, Stored
-from wds_rm.study.resolve import resolve_terms
+from wds_rm.study.resolve import calendar_of, resolve_terms
 from wds_rm.study.schedule import Schedule
 from wds_rm.study.schema import Study
-from wds_rm.study.terms import Terms
-from wds_rm.validation.faults import Fault, Kind
+from wds_rm.study.terms import LevelTarget, Terms
+from wds_rm.validation.faults import Fault
 from wds_rm.validation.judge import Judge, Verdict, followed_schedule
 from wds_rm.validation.plan import Effort
 from wds_rm.validation.saving import objective
 
-DEFAULT_EVALUATIONS = 600  # for each plan
-# Other searches get multiples of that.
-_FIRST_REFERENCE, _NEXT_REFERENCE, _SECOND_TRY = 60, 6, 6
-_CORRECTIONS = 3
+# The sizes of the other searches, as multiples of an hourly one.
+FIRST_REFERENCE, NEXT_REFERENCE, _SECOND_TRY = 60, 6, 6
+_TWO_MONTHS = 62 * DAY
+_CLOSING_MARGIN = 0.01  # of a tank's range
 
 
 class Reference(Stored):
@@ -44,7 +44,6 @@ class Reference(Stored):
     schedule: Schedule
     levels: dict[str, tuple[float, ...]]  # at each whole hour, and at the end
     bands: dict[str, Band]
-    watch: Watch
 
 
 class Outlook(Stored):
@@ -63,16 +62,30 @@ class Outlook(Stored):
         return not self.faults
 
 
+@dataclass(frozen=True, eq=False)
+class _Moment:
+    """All that is known when a plan is made."""
+
+    state: PlantState
+    ledger: Ledger
+    forecast: Demand | None
+    model: PlantModel
+    seconds: float | None
+
+
 class Planner:
     """Holds only models: a plan depends on nothing but the arguments, so it can be repeated after a restart.
 
-    `network` is the plant at the study's start. `effort.evaluations` is for each plan, and a time limit is not heeded.
+    `network` is the plant at the study's start. `effort.evaluations` is for each plan; its time limit is not heeded.
+    Plans that reach second `closes_at`, the end of a study, have the tanks back at their end levels by then.
     """
 
-    def __init__(self, network: Network, study: Study, effort: Effort) -> None:
-        self.network, self.study, self._effort = network, study, effort
+    def __init__(self, network: Network, study: Study, effort: Effort, *, closes_at: int = 0) -> None:
+        self.network, self.study, self._effort, self._closes_at = network, study, effort, closes_at
         self.horizon = max(round(study.hours * HOUR), HOUR)
         self.lookahead = self.horizon + DAY  # how far a forecast must reach
+        ends = resolve_terms(study, network).limits.end_level
+        self._end_levels = {tank.name: ends.get(tank.name, tank.initial_level) for tank in network.inventory.tanks}
         self._models: dict[str, PlantModel] = {}
 
     def model(self, state: PlantState) -> PlantModel:
@@ -86,34 +99,39 @@ class Planner:
         return ledger.carry_into(resolve_terms(self.study, self.network, offset=ledger.second, horizon=horizon))
 
     def plan(
-        self, state: PlantState, ledger: Ledger, last: Outlook | None = None, forecast: Demand | None = None
+        self,
+        state: PlantState,
+        ledger: Ledger,
+        last: Outlook | None = None,
+        forecast: Demand | None = None,
+        seconds: float | None = None,
     ) -> Outlook:
-        """Without a forecast, demand follows the file's patterns."""
-        model, end = self.model(state), state.second + self.horizon
+        """Without a forecast, demand follows the file's patterns. `seconds` cuts an hourly search short."""
+        now, end = _Moment(state, ledger, forecast, self.model(state), seconds), state.second + self.horizon
+        if last and last.reference.condition != state.condition:
+            last = None
         day, reference = (end - 1) // DAY, last.reference if last else None
-        if reference is None or (reference.day, reference.condition) != (day, state.condition):
-            reference = self._reference(model, day, state, ledger, reference, forecast)
+        if reference is None or reference.day != day:
+            reference = self._reference(now, day, reference)
         hours = (end - day * DAY) / HOUR
         targets = {tank: float(np.interp(hours, range(25), reference.levels[tank])) for tank in reference.bands}
-        network = model.reduced.at(state, self.horizon, forecast)
-        terms = model.restrict(self.terms(ledger, self.horizon))
-        limits = growing_margins(terms.limits, reference.bands, self.horizon, state.levels, targets)
+        network = now.model.reduced.at(state, self.horizon, forecast)
+        terms = now.model.restrict(self.terms(ledger, self.horizon))
+        limits = replace(terms.limits, level_targets=(*terms.limits.level_targets, *self._closing(state, reference)))
+        cautious = replace(terms, limits=growing_margins(limits, reference.bands, self.horizon, state.levels, targets))
         schedule = self._carried_on(last, reference, state.second)
-        for effort in (1, _SECOND_TRY):
-            schedule = self._search(
-                network, replace(terms, limits=limits), schedule, effort, model, reference.watch, end
-            )
-            verdict = _judge_reduced(network, terms, schedule)
+        for size in (1, _SECOND_TRY):
+            schedule = self._search(now, network, cautious, schedule, size)
+            verdict = judge_reduced(network, terms, schedule)
             if verdict.feasible:
                 break
-        run = verdict.run
         return Outlook(
             second=state.second,
             schedule=schedule,
             faults=verdict.faults,
             cost=objective(verdict.bill, terms.rates),
-            times=run.times.tolist(),
-            levels=dict(zip(run.tanks, run.levels.T.tolist(), strict=True)),
+            times=verdict.run.times.tolist(),
+            levels=dict(zip(verdict.run.tanks, verdict.run.levels.T.tolist(), strict=True)),
             reference=reference,
         )
 
@@ -125,75 +143,76 @@ class Planner:
         judge = Judge(model.full.at(state, self.horizon, forecast), model.restrict(self.terms(ledger, self.horizon)))
         return judge.replay(schedule) if schedule else judge.baseline
 
+    def _closing(self, state: PlantState, reference: Reference) -> list[LevelTarget]:
+        if not 0 < (ahead := self._closes_at - state.second) <= self.horizon:
+            return []
+        return [LevelTarget(tank, ahead, levels[0]) for tank, levels in reference.levels.items()]
+
     def _carried_on(self, last: Outlook | None, reference: Reference, now: int) -> Schedule:
         """What is left of the last plan, and after it the reference day."""
-        left = last.second + self.horizon - now if last and last.reference.condition == reference.condition else 0
-        rest = last.schedule.between(now - last.second, self.horizon).changes if last and left > 0 else {}
-        rows = {}
+        left = max(last.second + self.horizon - now, 0) if last else 0
+        rest = last.schedule.between(now - last.second, self.horizon).changes if last and left else {}
+        days, rows = range(-(now % DAY), self.horizon, DAY), {}
         for link, changes in reference.schedule.changes.items():
-            days = range(-(now % DAY), self.horizon, DAY)
-            repeated = [(max(day + second, left, 0), setting) for day in days for second, setting in changes]
+            repeated = [(max(day + second, left), setting) for day in days for second, setting in changes]
             rows[link] = [*rest.get(link, ()), *repeated]
         return Schedule.from_rows(rows).between(0, self.horizon)
 
-    def _reference(
-        self,
-        model: PlantModel,
-        day: int,
-        now: PlantState,
-        ledger: Ledger,
-        old: Reference | None,
-        forecast: Demand | None,
-    ) -> Reference:
-        old = old if old and old.condition == now.condition else None
-        bands, watch, schedule = model.bands, old.watch if old else {}, old.schedule if old else None
-        terms = resolve_terms(self.study, self.network, offset=day * DAY, horizon=DAY)
+    def _reference(self, now: _Moment, day: int, old: Reference | None) -> Reference:
+        model, bands = now.model, now.model.bands
         anchors = {
-            tank.name: float(np.clip(terms.limits.end_level.get(tank.name, tank.initial_level), band.low, band.high))
-            for tank in self.network.inventory.tanks
-            if (band := bands.get(tank.name))
+            tank: float(np.clip(self._end_levels[tank] + _CLOSING_MARGIN * band.span, band.low, band.high))
+            for tank, band in bands.items()
         }
-        terms = model.restrict(replace(terms, rates=ledger.carry_into(terms).rates))
-        effort = _NEXT_REFERENCE if old else _FIRST_REFERENCE
-        start = now.model_copy(update={"second": day * DAY, "settings": {}})
-        for _ in range(_CORRECTIONS):
-            start = start.model_copy(update={"levels": now.levels | anchors})
-            network = model.reduced.at(start, DAY, forecast)
+        terms = resolve_terms(self.study, self.network, offset=day * DAY, horizon=DAY)
+        terms = model.restrict(replace(terms, rates=now.ledger.carry_into(terms).rates))
+        schedule = old.schedule if old else None
+        for size in (NEXT_REFERENCE if old else FIRST_REFERENCE, NEXT_REFERENCE):
+            anchors = {tank: min(level, bands[tank].ceiling) for tank, level in anchors.items()}
+            start = now.state.model_copy(
+                update={"second": day * DAY, "levels": now.state.levels | anchors, "settings": {}}
+            )
+            network = model.reduced.at(start, DAY, now.forecast)
+            cautious = replace(terms, limits=whole_margins(terms.limits, bands, anchors))
             schedule = schedule or followed_schedule(simulate(network, DAY, links=terms.scheduled_links))
-            limits = whole_margins(terms.limits, bands, anchors)
-            schedule = self._search(network, replace(terms, limits=limits), schedule, effort, model, watch, day)
-            verdict = _judge_reduced(network, replace(terms, limits=limits), schedule)
-            levels = dict(zip(verdict.run.tanks, verdict.run.levels.T, strict=True))
-            breaks_pressure = False
-            if not any(fault.kind == Kind.DRY for fault in verdict.faults):
-                near, breaks_pressure = model.near_limits(model.full.at(start, DAY, forecast), schedule)
-                watch = watch | near
-            if verdict.feasible and not breaks_pressure:
+            schedule = self._search(now, network, cautious, schedule, size)
+            verdict = judge_reduced(network, cautious, schedule)
+            if verdict.feasible:
                 break
             # A margin that cannot be kept would have every search ignore the cost.
-            bands = {tank: band.widened_to(levels[tank].min(), levels[tank].max()) for tank, band in bands.items()}
-            anchors = {tank: max(min(level, levels[tank][-1]), bands[tank].low) for tank, level in anchors.items()}
-            effort = max(effort // 3, _NEXT_REFERENCE)
-        hourly = verdict.run.levels_at(np.arange(0, DAY + 1, HOUR)).T.tolist()
-        path = dict(zip(verdict.run.tanks, hourly, strict=True))
-        return Reference(day=day, condition=now.condition, schedule=schedule, levels=path, bands=bands, watch=watch)
+            reached = dict(zip(verdict.run.tanks, verdict.run.levels.T, strict=True))
+            bands = {tank: band.widened_to(reached[tank].min(), reached[tank].max()) for tank, band in bands.items()}
+            anchors = {tank: max(min(level, reached[tank][-1]), bands[tank].low) for tank, level in anchors.items()}
+        hourly = dict(
+            zip(verdict.run.tanks, verdict.run.levels_at(np.arange(0, DAY + 1, HOUR)).T.tolist(), strict=True)
+        )
+        levels = {tank: hourly[tank] for tank in bands}
+        return Reference(day=day, condition=now.state.condition, schedule=schedule, levels=levels, bands=bands)
 
-    def _search(
-        self, network: Network, terms: Terms, start: Schedule, size: int, model: PlantModel, watch: Watch, salt: int
-    ) -> Schedule:
+    def _search(self, now: _Moment, network: Network, terms: Terms, start: Schedule, size: int) -> Schedule:
         if not terms.decisions:
             return Schedule({})
-        seed = int(np.random.SeedSequence([self._effort.seed, salt, size]).generate_state(1)[0])
-        evaluations = size * (self._effort.evaluations or DEFAULT_EVALUATIONS)
-        effort = replace(self._effort, seed=seed, evaluations=evaluations, time_limit=None)
+        effort = replace(
+            self._effort,
+            seed=int(np.random.SeedSequence([self._effort.seed, now.state.second, size]).generate_state(1)[0]),
+            evaluations=size * (self._effort.evaluations or self.study.savings.evaluations),
+            time_limit=None if now.seconds is None else size * now.seconds,
+            started=time.monotonic(),
+        )
+        terms = self._with_shared_demand_charges(terms, now.state.second)
         if self.study.method == "ga":
-            return replan(network, terms, effort, previous=start, watch=model.gauges(watch)).schedule
+            return replan(network, terms, effort, previous=start, watch=now.model.watch).schedule
         from wds_rm.bulk.methods import plan_with
 
         return plan_with(self.study.method, Judge(network, terms), effort, self.study).verdict.schedule or start
 
-
-def _judge_reduced(network: Network, terms: Terms, schedule: Schedule) -> Verdict:
-    """A kept junction carries the demand of many, so its own pressure is no consumer's."""
-    limits = replace(terms.limits, consumer_min_pressure=-math.inf, consumer_max_pressure=None)
-    return Judge(network, replace(terms, limits=limits)).replay(schedule)
+    def _with_shared_demand_charges(self, terms: Terms, now: int) -> Terms:
+        """A higher peak serves for the rest of its month, so a horizon bears only its own share of the charge."""
+        if not terms.rates.meters:
+            return terms
+        months = calendar_of(self.study, self.network).months(
+            now, min(self._closes_at or now + _TWO_MONTHS, now + _TWO_MONTHS)
+        )
+        shares = {month: min(terms.horizon / (end - start), 1) for month, (start, end) in months.items()}
+        meters = tuple(replace(meter, rate=meter.rate * shares.get(meter.month, 1)) for meter in terms.rates.meters)
+        return replace(terms, rates=replace(terms.rates, meters=meters))

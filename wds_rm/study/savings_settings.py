@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from wds_rm.study.fields import MAX_DAYS, DateTime, InputPath, Table
-from wds_rm.study.tariff import Tariff
+from wds_rm.study.fields import MAX_DAYS, Date, DateTime, InputPath, Table
+from wds_rm.study.tariff import TariffSource
 
 Growth = Annotated[float, Field(gt=-100, le=1000)]
 ForecastError = Annotated[float, Field(ge=0, le=100)]
 
 
-class SetPoint(Table):
+class LevelControl(Table):
     """How a link is run today, where the file does not say."""
 
     link: str
@@ -51,8 +50,8 @@ class Scenario(Table):
     """The study again, with whatever is given here in the place of its own."""
 
     name: str = Field(min_length=1)
-    start: dt.date | None = None
-    tariff: Tariff | None = None
+    start: Date | None = None
+    tariff: TariffSource = None
     demand_growth_pct: Growth | None = None
     forecast_error_pct: ForecastError | None = None
     seed: NonNegativeInt | None = None
@@ -60,12 +59,13 @@ class Scenario(Table):
 
 class SavingsSettings(Table):
     days: int = Field(7, ge=1, le=MAX_DAYS)
+    evaluations: PositiveInt = 600  # for each plan
     margin_pct: float = Field(10.0, ge=0, le=50)  # of each tank's range, which plans keep above its minimum
     demand: InputPath | None = None
     demand_growth_pct: Growth = 0.0
     forecast: Literal["perfect", "learned"] = "perfect"
     forecast_error_pct: ForecastError = 0.0  # added to either forecast
-    set_points: tuple[SetPoint, ...] = ()
+    set_points: tuple[LevelControl, ...] = ()
     tune_set_points: bool = False
     events: tuple[Incident, ...] = ()
     scenarios: tuple[Scenario, ...] = ()

@@ -1,0 +1,78 @@
+"""Weeks of hourly re-planning against the set-point rules.
+
+Each case is one run of `wds-rm savings` with its defaults, in a process of its own; the time includes start-up and
+the report. The baseline is the file's own controls, on the same plant in the same run. The referee replays the whole
+applied schedule on the original file, or on plant.inp where a tariff replaces the file's prices. Peak memory is the
+process's resident set, which `--days` shows to be flat.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from support import THREE_RATE, ask_referee, find_network, print_table
+
+CASES = {  # network, days, flags
+    "richmond": ("richmond_95", 31, ()),
+    "richmond-error": ("richmond_95", 31, ("--forecast-error-pct", 10)),
+    "ctown": ("ctown", 7, ("--tariff", THREE_RATE)),
+    "ky4": ("ky4", 7, ("--tariff", THREE_RATE)),
+}
+HEADER = (
+    *("Case", "Days", "Today", "Re-planned", "Referee", "Net saving", "Limits broken, today / re-planned"),
+    *("Fallback hours", "Seconds", "Peak MB", "Referee's faults"),
+)
+
+
+def run(name: str, args: argparse.Namespace, out: Path) -> list[object]:
+    stem, days, flags = CASES[name]
+    network, days = find_network(stem, args.networks), args.days or days
+    command = [sys.executable, "-m", "wds_rm", "savings", network, "--days", days, "--seed", args.seed, "--out", out]
+    started = time.monotonic()
+    with subprocess.Popen(list(map(str, (*command, *flags))), stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.monotonic() - started
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
+        sys.exit(f"{name} failed")
+    summary = json.loads((out / "summary.json").read_text(encoding="utf-8"))
+    today, replanned = summary["baseline"], summary["optimized"]
+    priced = out / "plant.inp" if THREE_RATE in flags else network
+    replay = ask_referee(args.referee, "replay", priced, out / "schedule.csv", "--hours", 24 * days)
+    return [
+        name,
+        days,
+        *(
+            f"{cost:,.2f}"
+            for cost in (today["energy_cost"], replanned["energy_cost"], replay.get("cost", float("nan")))
+        ),
+        f"{summary['saving_pct']:.1f}%",
+        f"{len(today['faults'])} / {len(replanned['faults'])}",
+        summary["fallback_hours"],
+        f"{seconds:.0f}",
+        usage.ru_maxrss // 1024,
+        "; ".join(replay["faults"]) or "none",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("networks", type=Path, help="the folder of the benchmark networks")
+    parser.add_argument("referee", type=Path, help="the path of referee.py")
+    parser.add_argument("--case", action="append", choices=CASES, help="run only this; may be repeated")
+    parser.add_argument("--days", type=int, help="in place of each case's own")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--out", type=Path, help="keep each case's results in this folder")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        print_table(HEADER, (run(name, args, Path(args.out or scratch, name)) for name in args.case or CASES))
+
+
+if __name__ == "__main__":
+    main()

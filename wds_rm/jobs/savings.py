@@ -1,0 +1,158 @@
+"""`savings`: weeks of hourly re-planning against today's set points."""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from wds_rm.common.clock import HOUR
+from wds_rm.common.files import StrPath, write_atomic
+from wds_rm.jobs.optimize import check_plannable
+from wds_rm.jobs.savings_result import FILES, SavingsResult
+from wds_rm.jobs.setup import Setup, prepare_folder, set_up
+from wds_rm.jobs.summary import provenance
+from wds_rm.networks.load import Source
+from wds_rm.operation.checkpoint import Checkpoint, read_checkpoint
+from wds_rm.operation.rolling import Finding
+from wds_rm.operation.scenarios import run_cases, study_of
+from wds_rm.operation.world import Case, World
+from wds_rm.report.savings_findings import SavingsFindings
+from wds_rm.study.demand import read_demand
+from wds_rm.study.schema import Study
+from wds_rm.validation.plan import Effort, Progress
+
+
+def savings(
+    network: Source,
+    *,
+    days: int | None = None,
+    out: StrPath | None = None,
+    study: StrPath | Study | None = None,
+    tariff: StrPath | None = None,
+    start: dt.date | str | None = None,
+    time_zone: str | None = None,
+    hours: float | None = None,
+    step: float | None = None,
+    max_starts: int | None = None,
+    min_pressure: Mapping[str, float] | None = None,
+    no_full_tanks: bool | None = None,
+    demand: StrPath | None = None,
+    forecast: str | None = None,
+    forecast_error_pct: float | None = None,
+    tune_set_points: bool | None = None,
+    method: str | None = None,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> SavingsResult:
+    """Run the full model for some days under hourly re-planning and under today's controls, and compare the two.
+
+    An argument beats the study, which beats the .inp; None leaves it to them. Those not listed here are as in
+    `optimize`. Events, scenarios and set points are given in the study's [savings] table.
+
+    Args:
+        days: the length of the study (7).
+        out: a folder for the results. A run that was stopped goes on from the checkpoints that it left there.
+        hours: how far each plan looks ahead (24, and up to 168).
+        demand: the path of a table of dated flows or daily totals, to use in place of the file's patterns.
+        forecast: "perfect" (the default), or "learned" from the demand so far.
+        forecast_error_pct: the standard deviation of a seeded error that is added to the forecast (0).
+        tune_set_points: also search for the best fixed set points in each tariff band.
+        time_limit: seconds to aim for, by cutting searches short. The result may then differ from run to run.
+        evaluations: how many schedules to try for each plan.
+        scheduler: the address of a Dask scheduler, whose workers then run the study and its scenarios.
+        progress: called as the hours go by, with the share that is done.
+
+    Raises:
+        InputError: for bad input, and for a checkpoint from other inputs.
+    """
+    table = {
+        "days": days,
+        "demand": demand,
+        "forecast": forecast,
+        "forecast_error_pct": forecast_error_pct,
+        "tune_set_points": tune_set_points,
+        "evaluations": evaluations,
+    }
+    setup = set_up(
+        network,
+        study,
+        tariff=tariff,
+        start=start,
+        time_zone=time_zone,
+        hours=hours,
+        step=step,
+        max_starts=max_starts,
+        min_pressure=min_pressure,
+        no_full_tanks=no_full_tanks,
+        method=method,
+        time_limit=time_limit,
+        seed=seed,
+        workers=workers,
+        savings={key: value for key, value in table.items() if value is not None},
+    )
+    check_plannable(setup)
+    cases = _cases(setup)
+    world = World(cases[0])
+    for case in cases[1:]:
+        World(case)  # so that bad input in any scenario is refused before the work begins
+    names = [f"checkpoint{f'-{i}' if i else ''}.json" for i in range(len(cases))]
+    paths = [] if out is None else [prepare_folder(out, (*FILES, *names), setup.inputs) / name for name in names]
+    effort = setup.effort(progress)
+    found, resumed_hours = _run(cases, paths, effort, scheduler)
+    findings = SavingsFindings(world, found, tuple(_notices(setup, world)))
+    record = {"seconds": effort.elapsed, "resumed_after_hours": resumed_hours, **provenance(setup)}
+    result = SavingsResult(findings, record, setup.inputs)
+    if out is not None:
+        result.write(out)
+    for path in paths:
+        path.unlink(missing_ok=True)
+    return result
+
+
+def _cases(setup: Setup) -> list[Case]:
+    study, tables = setup.study, hashlib.sha256()
+    for file in study.files:
+        if study.file is None or file != Path(study.file):  # the study counts by its meaning, not by its text
+            tables.update(file.read_bytes() if file.is_file() else b"")
+    series = read_demand(study.savings.demand) if study.savings.demand else None
+    studies = [("The study", study), *((each.name, study_of(each, study)) for each in study.savings.scenarios)]
+    return [Case(name, setup.network, each, series, tables.hexdigest()) for name, each in studies]
+
+
+def _run(
+    cases: Sequence[Case], paths: Sequence[Path], effort: Effort, scheduler: str | None
+) -> tuple[list[Finding], int]:
+    """The findings, and how many hours had been planned before."""
+    checkpoints = [read_checkpoint(paths[i] if paths else None, case.fingerprint) for i, case in enumerate(cases)]
+    done, total = [checkpoint.second // HOUR for checkpoint in checkpoints], sum(case.end for case in cases) // HOUR
+    resumed_hours = sum(done)
+
+    def report() -> None:
+        effort.on_progress(
+            Progress(f"{sum(done):,} of {total:,} hours planned", effort.elapsed, share=sum(done) / total)
+        )
+
+    def save(i: int, checkpoint: Checkpoint) -> None:
+        if paths:
+            write_atomic(paths[i], checkpoint.model_dump_json())
+        done[i] = checkpoint.second // HOUR
+        report()
+
+    report()
+    return run_cases(cases, checkpoints, effort, scheduler, save), resumed_hours
+
+
+def _notices(setup: Setup, world: World) -> Iterator[str]:
+    yield from (*setup.network.notices, *world.terms.notices)
+    if outside := len(setup.study.savings.events) - len(world.events):
+        yield f"Events outside the days of the study are left out: {outside} of them."
+    if world.terms.limits.quality:
+        yield "Limits on water quality are not checked in a savings study."
+    if setup.study.time_limit:
+        yield "The time limit may have cut searches short, so another run can give another result."

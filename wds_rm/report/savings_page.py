@@ -1,0 +1,79 @@
+"""report.html of a savings study."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from wds_rm.common.clock import HOUR
+from wds_rm.operation.simulated import Event
+from wds_rm.report import savings_charts, style
+from wds_rm.report.page import money, number, render
+from wds_rm.report.savings_findings import REPLANNED, TODAY, SavingsFindings, Table
+from wds_rm.study.spelling import format_clock
+
+
+def savings_page(findings: SavingsFindings, summary: Mapping[str, Any]) -> str:
+    pens, rates = savings_charts.PENS, findings.world.terms.rates
+    return render(
+        "savings.html",
+        findings=findings,
+        summary=summary,
+        pens=[pens[name] for name in findings.accounts],
+        tank_pens=[pens[TODAY], pens[REPLANNED], style.LIMIT],
+        cumulative=savings_charts.cumulative_cost(findings),
+        by_band=savings_charts.pumping_by_band(findings) if rates.priced and rates.pumps else None,
+        spread=savings_charts.spread(findings) if len(findings.cases) > 1 else None,
+        tanks=savings_charts.tank_envelopes(findings),
+        months=_months(findings),
+        starts=_starts(findings),
+        set_points=_set_points(findings),
+        events=[_event(event, findings) for event in findings.world.events],
+    )
+
+
+def _months(findings: SavingsFindings) -> Table:
+    currency = findings.world.terms.rates.currency
+    rows = [
+        [
+            "" if i else month,
+            name,
+            number(bill.kwh),
+            *(money(cost, currency) for cost in (bill.energy_cost, bill.demand_cost, bill.total_cost)),
+        ]
+        for month in findings.main.baseline.months
+        for i, (name, account) in enumerate(findings.accounts.items())
+        for bill in [account.months[month]]
+    ]
+    return ["Month", "", "kWh", "Energy cost", "Demand charges", "Total cost"], rows
+
+
+def _starts(findings: SavingsFindings) -> Table:
+    accounts, days = findings.accounts, findings.main.days
+    links = dict.fromkeys([*findings.world.terms.rates.pumps, *(each.link for each in findings.world.terms.decisions)])
+    return ["Link", *accounts], [
+        [link, *(number(x.starts[link] / days, 1) for x in accounts.values())] for link in links
+    ]
+
+
+def _set_points(findings: SavingsFindings) -> Table:
+    units = findings.world.known.inventory.units
+    rows = [
+        [
+            point.decision.link,
+            point.tank,
+            ", ".join(f"{format_clock(start)} to {format_clock(end)}" for start, end in point.clock),
+            *(number(level / units.length, 2) for level in (point.below, point.above)),
+        ]
+        for point in (findings.main.set_points[0].points if findings.main.set_points else ())
+    ]
+    return ["Link", "Tank", "Hours", f"Fill below, {units.length_name}", f"Stop above, {units.length_name}"], rows
+
+
+def _event(event: Event, findings: SavingsFindings) -> str:
+    world = findings.world
+    units, start, end = world.known.inventory.units, max(event.start, 0), min(event.end, world.end)
+    when = f"for {(end - start) // HOUR} hours from {world.calendar.local(start):%Y-%m-%d %H:%M}"
+    if event.burst:
+        return f"a burst at {event.element} loses {event.burst / units.flow:g} {units.flow_name} {when}"
+    return f"the plant is without {event.element} {when}"
