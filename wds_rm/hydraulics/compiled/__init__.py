@@ -1,0 +1,1 @@
+"""A Numba evaluator that steps through time as EPANET does, for many schedules at once."""

@@ -1,0 +1,149 @@
+"""Pipes, pumps, valves and tanks, with the coefficients that EPANET 2.3 derives from a file's values."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from wds_rm.hydraulics.compiled.rows import ACTIVE, CLOSED, NO_SETTING, OPEN, Boundary, Link, Pump, Segment, Tank
+from wds_rm.hydraulics.engine import DRY_MARGIN
+from wds_rm.hydraulics.interface import Probe
+from wds_rm.networks import codes, inventory
+from wds_rm.networks.codes import LinkKind, Option
+from wds_rm.networks.toolkit import Project
+from wds_rm.networks.units import FOOT, Units
+
+HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
+HAZEN_WILLIAMS_EXPONENT = 1.852
+KW_PER_HP = 0.7457
+LIFT_PER_HP = 8.814 * FOOT**4  # m × m³/s
+
+_CFS = FOOT**3
+_VISCOSITY = 1.1e-5 * FOOT**2
+
+
+def setting_unit(kind: int, units: Units) -> float:
+    return units.pressure if kind in (LinkKind.PRV, LinkKind.PSV) else units.flow if kind == LinkKind.FCV else 1.0
+
+
+def link_coefficients(project: Project, stock: inventory.Inventory) -> list[dict[str, Any]]:
+    """The fields of each Link, apart from those that `make_pump` sets. EPANET's constants are for feet."""
+    units, kinds, law = stock.units, stock.link_kinds, project.option(Option.HEAD_LOSS_LAW)
+    is_pipe, is_pump = kinds <= LinkKind.PIPE, kinds == LinkKind.PUMP
+    diameter = np.where(is_pump, 1.0, project.link_values(codes.Link.DIAMETER) * units.diameter / FOOT)
+    length = project.link_values(codes.Link.LENGTH) * units.length / FOOT
+    roughness = np.where(is_pipe, project.link_values(codes.Link.ROUGHNESS), 1.0)
+    area, velocity_head = math.pi / 4 * diameter**2, 0.02517 / diameter**4 * FOOT / _CFS**2
+    if law == HAZEN_WILLIAMS:
+        resistance = 4.727 * length / (roughness * _CFS) ** HAZEN_WILLIAMS_EXPONENT / diameter**4.871
+    elif law == DARCY_WEISBACH:
+        resistance = length / (2 * 32.2 * diameter * (area * _CFS) ** 2)
+    else:
+        resistance = length * (roughness / (1.49 * area * _CFS)) ** 2 * (diameter / 4) ** -1.333
+    status = np.array([CLOSED, OPEN, ACTIVE])[project.link_values(codes.Link.INITIAL_STATUS).astype(int)]
+    setting = project.link_values(codes.Link.INITIAL_SETTING) * [setting_unit(kind, units) for kind in kinds.tolist()]
+    columns = {
+        "kind": kinds,
+        "resistance": np.where(is_pipe, resistance * FOOT, velocity_head),
+        "minor_loss": project.link_values(codes.Link.MINOR_LOSS) * velocity_head,
+        "roughness": roughness * units.length / (1000 * FOOT * diameter),
+        "reynolds": diameter / (area * FOOT * _VISCOSITY * project.option(Option.VISCOSITY)),
+        "typical_flow": area * _CFS,
+        "first_status": np.where(is_pump & (setting == 0), CLOSED, status),
+        "first_setting": np.where(is_pump | (status == ACTIVE), setting, NO_SETTING),
+    }
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _segments(points: Iterable[Sequence[float]]) -> list[Segment]:
+    slopes = [(x, y, (next_y - y) / (next_x - x)) for (x, y), (next_x, next_y) in pairwise(points) if next_x > x]
+    return [Segment(start=x, intercept=y - slope * x, slope=slope) for x, y, slope in slopes]
+
+
+def make_pump(project: Project, units: Units, position: int, link: Link) -> Pump:
+    def points(what: codes.Link, unit: float) -> list[list[float]]:
+        number = int(project.link_value(position, what))
+        return (project.curve(number) * (units.flow, unit)).tolist() if number else []
+
+    heads, efficiencies = points(codes.Link.HEAD_CURVE, units.length), points(codes.Link.EFFICIENCY_CURVE, 0.01)
+    curve, exponent = [], 1.0
+    if len(heads) == 1:
+        ((flow, head),) = heads
+        heads = [[0, 1.33334 * head], [flow, head], [2 * flow, 0]]
+    if not heads:
+        horsepower = project.link_value(position, codes.Link.RATED_POWER) / (KW_PER_HP if units.metric else 1)
+        link.resistance, link.typical_flow, exponent = LIFT_PER_HP * horsepower, _CFS, -1.0
+    elif len(heads) == 3 and heads[0][0] == 0:
+        (_, shutoff), (flow, head), (last_flow, last_head) = heads
+        exponent = math.log((shutoff - last_head) / (shutoff - head)) / math.log(last_flow / flow)
+        link.resistance, link.typical_flow, link.shutoff_head = (shutoff - head) / flow, flow, shutoff
+        curve = _segments(heads[:2])  # in case the three points are in line
+    else:
+        link.typical_flow, link.shutoff_head = (heads[0][0] + heads[-1][0]) / 2, heads[0][1]
+        curve = _segments(heads)
+    known = efficiencies or [[0, project.option(Option.EFFICIENCY) / 100]]
+    level_ends = [[known[0][0] - 1, known[0][1]], *known, [known[-1][0] + 1, known[-1][1]]]
+    return Pump(
+        link=link,
+        curve=curve,
+        exponent=exponent,
+        least_share=1e-6 ** (1 / max(exponent - 1, 1)),
+        efficiency=_segments(level_ends if efficiencies else level_ends[:2]),
+        efficiency_has_curve=bool(efficiencies),
+    )
+
+
+def volume_at(tank: inventory.Tank, level: float) -> float:
+    """Beyond the ends of its curve, the walls go on as they were."""
+    segments = _segments(zip(*tank.curve, strict=True)) or [Segment(start=level, intercept=0.0, slope=0.0)]
+    segment = next((each for each in reversed(segments) if level > each.start), segments[0])
+    return segment.intercept + segment.slope * level
+
+
+def make_tank(tank: inventory.Tank, boundary: Boundary, probe: Probe, notices_full: bool) -> Tank:
+    span, starts_dry = tank.max_level - tank.min_level, tank.initial_level <= tank.min_level + DRY_MARGIN
+    low = tank.min_level - (0.0 if starts_dry else probe.leeway_below * span)
+    high = tank.max_level + probe.leeway_above * span
+    levels, volumes = tank.curve
+    heads = _segments((volume, tank.elevation + level) for volume, level in zip(volumes, levels, strict=True))
+    boundary.node.empty_head = tank.elevation + low
+    boundary.node.full_head = math.inf if tank.can_overflow else tank.elevation + high
+    return Tank(
+        boundary=boundary,
+        heads=heads or [Segment(start=0.0, intercept=tank.elevation + low, slope=0.0)],
+        elevation=tank.elevation,
+        min_volume=volume_at(tank, low),
+        max_volume=volume_at(tank, high),
+        min_head=tank.elevation + low,
+        max_head=tank.elevation + high - (0.0 if notices_full else 1e-9),
+        dry_head=tank.elevation + low + DRY_MARGIN if probe.stop_when_dry and not starts_dry else -math.inf,
+        first_volume=volume_at(tank, tank.initial_level),
+        first_head=tank.elevation + tank.initial_level,
+    )
+
+
+def notices_full(tank: inventory.Tank, project: Project, position: int, units: Units) -> bool:
+    """EPANET works out a full tank's head from its volume, and tests it with no tolerance. If rounding leaves it
+    one bit short, the inlet never closes and the tank spills. This repeats that arithmetic on the file's numbers."""
+    elevation, low, high, diameter, min_volume = (
+        float(f"{project.node_value(position, what):.12g}")
+        for what in (
+            codes.Node.ELEVATION,
+            codes.Node.MIN_LEVEL,
+            codes.Node.MAX_LEVEL,
+            codes.Node.DIAMETER,
+            codes.Node.MIN_VOLUME,
+        )
+    )
+    if project.node_value(position, codes.Node.VOLUME_CURVE):
+        return True
+    foot = FOOT if units.metric else 1.0
+    bottom, cubic_foot = elevation / foot, foot * foot * foot
+    max_volume = min_volume + math.pi * (diameter * diameter) / 4 * (high - low)
+    area = math.pi * ((diameter / foot) * (diameter / foot)) / 4
+    return bottom + low / foot + (max_volume / cubic_foot - min_volume / cubic_foot) / area >= bottom + high / foot

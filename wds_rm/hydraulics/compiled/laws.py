@@ -1,0 +1,134 @@
+"""Each link's head loss, as a straight line through its present flow. The laws and limits are EPANET 2.3's."""
+
+from __future__ import annotations
+
+import math
+
+from wds_rm.hydraulics.compiled.rows import ACTIVE, CLOSED, NO_SETTING, Link, Model, Pump, Segment
+from wds_rm.hydraulics.compiled.vectors import Lanes, compiled, inlined, log2, maximum, minimum, power, spread, where
+from wds_rm.networks.codes import LinkKind
+from wds_rm.networks.units import FOOT
+
+SHUT = 1e-8 * FOOT**2  # m²/s: the conductance of a closed link, which keeps all heads defined
+WIDE_OPEN = 1e6 * FOOT**2  # the highest conductance
+TRICKLE = 1e-6 * FOOT**3  # m³/s that count as no flow
+
+_FCV, _TCV = int(LinkKind.FCV), int(LinkKind.TCV)
+_LAMINAR, _TURBULENT = 2000.0, 4000.0  # Reynolds numbers
+_LOG10_OF_2, _LN_10 = math.log10(2), math.log(10)
+
+
+@inlined
+def segment_at(curve: list[Segment], x: Lanes) -> tuple[Lanes, Lanes]:
+    """The intercept and slope of a curve."""
+    intercept, slope = spread(curve[0].intercept), spread(curve[0].slope)
+    for segment in curve:
+        beyond = x > segment.start
+        intercept, slope = where(beyond, segment.intercept, intercept), where(beyond, segment.slope, slope)
+    return intercept, slope
+
+
+@inlined
+def _connect(link: Link, conductance: Lanes, offset: Lanes) -> None:
+    """Enter a link's line into the equations of its two ends."""
+    if link.can_close:
+        closed = link.status <= CLOSED
+        conductance, offset = where(closed, SHUT, conductance), where(closed, 0.0, offset)
+    link.conductance, link.offset = conductance, offset
+    link.edge.conductance += conductance
+    link.start.surplus -= offset
+    link.end.surplus += offset
+
+
+@inlined
+def _connect_tangent(link: Link, loss: Lanes, gradient: Lanes) -> None:
+    conductance = 1.0 / maximum(gradient, 1.0 / WIDE_OPEN)
+    _connect(link, conductance, link.flow - loss * conductance)
+
+
+@compiled
+def linearise_pipes(model: Model) -> None:
+    """Hazen-Williams and Chezy-Manning: the loss is resistance × flow^exponent."""
+    exponent = model.exponent
+    kept = 1.0 - 1.0 / exponent
+    for pipe in model.pipes:
+        flow = pipe.flow
+        size = maximum(abs(flow), TRICKLE)
+        conductance = minimum(power(size, 1.0 - exponent) * (1.0 / (exponent * pipe.resistance)), WIDE_OPEN)
+        offset = kept * flow
+        if pipe.minor_loss > 0:
+            minor = pipe.minor_loss * size * conductance
+            share = 1.0 / (1.0 + 2.0 * minor)
+            conductance, offset = conductance * share, (offset + minor * flow) * share
+        _connect(pipe, conductance, offset)
+
+
+@inlined
+def _swamee_jain(roughness: float, reynolds: Lanes) -> tuple[Lanes, Lanes]:
+    """The turbulent friction factor, and its derivative by the logarithm of the Reynolds number."""
+    viscous = 5.74 * power(reynolds, -0.9)
+    inner = roughness / 3.7 + viscous
+    log = _LOG10_OF_2 * log2(inner)
+    factor = 0.25 / (log * log)
+    return factor, 1.8 / _LN_10 * factor * viscous / (inner * log)
+
+
+@compiled
+def linearise_darcy_pipes(model: Model) -> None:
+    """Between laminar and turbulent flow, the friction factor is the cubic that meets both smoothly (Dunlop)."""
+    for pipe in model.pipes:
+        size = maximum(abs(pipe.flow), TRICKLE)
+        reynolds = size * pipe.reynolds
+        factor, trend = _swamee_jain(pipe.roughness, maximum(reynolds, _TURBULENT))
+        x, first = reynolds / _LAMINAR - 1.0, 64.0 / _LAMINAR
+        square, cube = 3.0 * factor - first - 0.5 * trend, first - 2.0 * factor + 0.5 * trend
+        between, laminar = reynolds < _TURBULENT, reynolds <= _LAMINAR
+        factor = where(between, first + x * (x * (square + x * cube) - first), factor)
+        trend = where(between, (x + 1.0) * (x * (2.0 * square + 3.0 * x * cube) - first), trend)
+        factor = where(laminar, 64.0 / reynolds, factor)
+        trend = where(laminar, -factor, trend)
+        chord = (factor * pipe.resistance + pipe.minor_loss) * size
+        _connect_tangent(pipe, chord * pipe.flow, 2.0 * chord + trend * pipe.resistance * size)
+
+
+@inlined
+def nominal_flow(pump: Pump) -> Lanes:
+    """The flow at full speed that matches the present one."""
+    return maximum(abs(pump.link.flow), TRICKLE) / maximum(pump.link.setting, 1e-6)
+
+
+@compiled
+def linearise_pumps(model: Model) -> None:
+    for pump in model.pumps:
+        link = pump.link
+        speed, nominal = link.setting, nominal_flow(pump)
+        if pump.exponent == 1.0:
+            shutoff, slope = segment_at(pump.curve, nominal)
+            pump.slope = slope
+            gradient = -slope * speed
+            loss = gradient * link.flow - shutoff * speed * speed
+        elif pump.exponent == -1.0:
+            lift = link.resistance * speed / nominal
+            gradient, loss = minimum(lift / nominal, 1.0 / SHUT), -lift * speed
+        else:
+            relative = power(maximum(nominal / link.typical_flow, pump.least_share), pump.exponent - 1.0)
+            chord = link.resistance * speed * relative
+            gradient, loss = pump.exponent * chord, chord * link.flow - link.shutoff_head * speed * speed
+        _connect_tangent(link, loss, gradient)
+
+
+@compiled
+def linearise_valves(model: Model) -> None:
+    for valve in model.valves:
+        flow, setting = valve.flow, valve.setting
+        coefficient = spread(valve.minor_loss)
+        if valve.kind == _TCV:
+            coefficient = where(setting == NO_SETTING, coefficient, valve.resistance * setting)
+        gradient = 2.0 * coefficient * abs(flow)
+        linear = gradient < 1.0 / WIDE_OPEN
+        conductance, offset = where(linear, WIDE_OPEN, 1.0 / gradient), where(linear, 0.0, 0.5 * flow)
+        if valve.kind != _TCV:
+            active = valve.status == ACTIVE
+            forced = setting if valve.kind == _FCV else maximum(flow, 0.0)
+            conductance, offset = where(active, SHUT, conductance), where(active, forced, offset)
+        _connect(valve, conductance, offset)

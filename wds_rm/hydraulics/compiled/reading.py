@@ -1,0 +1,220 @@
+"""Builds the compiled evaluator's model from an EPANET project whose scheduled links are released."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from wds_rm.hydraulics.compiled import elements, rows
+from wds_rm.hydraulics.compiled.controls import command
+from wds_rm.hydraulics.compiled.elimination import plan_elimination
+from wds_rm.hydraulics.engine import Engine
+from wds_rm.hydraulics.interface import Probe
+from wds_rm.networks.codes import Link, LinkKind, Node, Option, Time, Trigger
+from wds_rm.networks.controls import Control
+
+
+def read_model(engine: Engine, probe: Probe) -> rows.Model:
+    return _Reader(engine, probe).model()
+
+
+class _Reader:
+    """`nodes` and `links` are in EPANET's order."""
+
+    def __init__(self, engine: Engine, probe: Probe) -> None:
+        self.project, self.inventory, self.probe = engine.project, engine.inventory, probe
+        inventory, self.horizon = engine.inventory, engine.horizon
+        self.units, self.times = inventory.units, inventory.times
+        self.scheduled = [inventory.links[name] for name in engine.scheduled]
+        self.own_controls = [control for control in inventory.controls if control.link not in self.scheduled]
+        self.patterns: dict[int, rows.Pattern] = {}
+        self.nodes = [rows.Node() for _ in inventory.nodes]
+        self.ground = rows.Node()
+        self.ground.edges = [rows.Edge(node=self.ground)]  # for links between two known heads
+        ends = inventory.link_ends.tolist()
+        self.junctions, self.edges = plan_elimination(self.nodes[: len(inventory.junctions)], self.ground, ends)
+        self.edges[self.ground, self.ground] = self.ground.edges[0]
+        self.links = self._links(ends)
+        self.attached: dict[rows.Node, list[rows.Link]] = defaultdict(list)
+        for link in self.links:
+            self.attached[link.start].append(link)
+            self.attached[link.end].append(link)
+
+    def model(self) -> rows.Model:
+        project, inventory, probe, times = self.project, self.inventory, self.probe, self.times
+        self._read_demands()
+        links = sorted(self.links, key=lambda link: (link.can_close, max(link.kind, LinkKind.PIPE)))
+        pumps = {name: self._pump(name) for name in inventory.pumps}
+        tanks, reservoirs = self._tanks(), self._reservoirs()
+        controls, scheduled = self._controls(), [self._scheduled(link) for link in self.scheduled]
+        known = [*(tank.boundary for tank in tanks), *(reservoir.boundary for reservoir in reservoirs)]
+        law, gravity = project.option(Option.HEAD_LOSS_LAW), project.option(Option.SPECIFIC_GRAVITY)
+        return rows.Model(
+            nodes=[*self.junctions, *(boundary.node for boundary in known), self.ground],
+            junctions=self.junctions,
+            links=links,
+            pipes=[link for link in links if link.kind <= LinkKind.PIPE],
+            valves=[link for link in links if link.kind > LinkKind.PUMP],
+            closable=[link for link in links if link.can_close],
+            pumps=list(pumps.values()),
+            regulators=[self._regulator(link) for link in links if link.kind in (LinkKind.PRV, LinkKind.PSV)],
+            boundaries=known,
+            tanks=tanks,
+            reservoirs=reservoirs,
+            patterns=list(self.patterns.values()),
+            controls=controls + scheduled,
+            scheduled=scheduled,
+            gauges=[
+                rows.Gauge(terms=[rows.Term(node=self._node(name), weight=weight) for name, weight in gauge])
+                for gauge in probe.gauges
+            ],
+            meters=[
+                rows.Meter(members=[rows.Member(pump=pump) for name, pump in pumps.items() if name in meter])
+                for meter in probe.meters
+            ],
+            marks=[rows.Number(value=mark) for mark in (*probe.marks.tolist(), math.inf)],
+            scheduled_count=len(scheduled),
+            intervals=len(probe.marks) - 1,
+            first_period=times[Time.PATTERN_START] // times[Time.PATTERN_STEP],
+            darcy_weisbach=law == elements.DARCY_WEISBACH,
+            exponent=elements.HAZEN_WILLIAMS_EXPONENT if law == elements.HAZEN_WILLIAMS else 2.0,
+            kw_per_flow_and_head=gravity * elements.KW_PER_HP / elements.LIFT_PER_HP,
+            tolerance=1e-7,
+            accuracy=ACCURACY,
+            horizon=self.horizon,
+            hydraulic_step=times[Time.HYDRAULIC_STEP],
+            pattern_step=times[Time.PATTERN_STEP],
+            pattern_start=times[Time.PATTERN_START],
+            report_step=times[Time.REPORT_STEP],
+            start_clock=times[Time.START_CLOCK],
+            max_chatter=probe.max_chatter,
+        )
+
+    def _node(self, name: str) -> rows.Node:
+        return self.nodes[self.inventory.nodes[name]]
+
+    def _links(self, ends: list[list[int]]) -> list[rows.Link]:
+        inventory, links = self.inventory, []
+        count, tanks = len(inventory.junctions), {inventory.nodes[name] for name in inventory.tank_names}
+        controlled = {*self.scheduled, *(control.link for control in self.own_controls)}
+        for position, values in enumerate(elements.link_coefficients(self.project, inventory)):
+            start, end = ends[position]
+            at_tank = start in tanks or end in tanks
+            is_open_pipe = values["kind"] == LinkKind.PIPE and values["first_status"] == rows.OPEN
+            first, second = (self.nodes[node] if node < count else self.ground for node in (start, end))
+            links.append(
+                rows.Link(
+                    start=self.nodes[start],
+                    end=self.nodes[end],
+                    edge=self.edges[first, second],
+                    at_tank=at_tank,
+                    can_close=at_tank or position in controlled or not is_open_pipe,
+                    **values,
+                )
+            )
+        return links
+
+    def _pattern(self, number: int) -> rows.Pattern:
+        if number not in self.patterns:
+            factors, start, step = self.project.pattern(number), *map(self.times.get, _PATTERN_TIMES)
+            periods = range(start // step, (start + self.horizon) // step + 2)
+            values = factors.take(periods, mode="wrap").tolist()
+            self.patterns[number] = rows.Pattern(factors=[rows.Number(value=value) for value in values])
+        return self.patterns[number]
+
+    def _read_demands(self) -> None:
+        default = int(self.project.option(Option.DEFAULT_PATTERN))
+        unit = self.units.flow * self.project.option(Option.DEMAND_MULTIPLIER)
+        for position in range(len(self.junctions)):
+            self.nodes[position].demands = [
+                rows.Demand(base=base * unit, pattern=self._pattern(number or default))
+                for base, number in self.project.demands(position)
+                if base
+            ]
+
+    def _branches(self, node: rows.Node) -> list[rows.Branch]:
+        return [
+            rows.Branch(link=link, far_end=link.start, inward=1.0)
+            if link.end is node
+            else rows.Branch(link=link, far_end=link.end, inward=-1.0)
+            for link in self.attached[node]
+        ]
+
+    def _boundary(self, name: str) -> rows.Boundary:
+        return rows.Boundary(node=self._node(name), branches=self._branches(self._node(name)))
+
+    def _tanks(self) -> list[rows.Tank]:
+        return [
+            elements.make_tank(
+                tank,
+                self._boundary(tank.name),
+                self.probe,
+                elements.notices_full(tank, self.project, self.inventory.nodes[tank.name], self.units),
+            )
+            for tank in self.inventory.tanks
+        ]
+
+    def _reservoirs(self) -> list[rows.Reservoir]:
+        positions = {name: self.inventory.nodes[name] for name in self.inventory.reservoirs}
+        return [
+            rows.Reservoir(
+                boundary=self._boundary(name),
+                base_head=self.inventory.elevations[position],
+                pattern=self._pattern(int(self.project.node_value(position, Node.PATTERN))),
+            )
+            for name, position in positions.items()
+        ]
+
+    def _pump(self, name: str) -> rows.Pump:
+        position = self.inventory.links[name]
+        return elements.make_pump(self.project, self.units, position, self.links[position])
+
+    def _regulator(self, valve: rows.Link) -> rows.Regulator:
+        node = valve.end if valve.kind == LinkKind.PRV else valve.start
+        return rows.Regulator(
+            link=valve,
+            node=node,
+            elevation=self.inventory.elevations[self.nodes.index(node)],
+            inward=1.0 if node is valve.end else -1.0,
+            others=[branch for branch in self._branches(node) if branch.link is not valve],
+        )
+
+    def _controls(self) -> list[rows.Control]:
+        """In the order in which they act: speed patterns first."""
+        controls = []
+        for position in map(self.inventory.links.__getitem__, self.inventory.pumps):
+            if number := int(self.project.link_value(position, Link.SPEED_PATTERN)):
+                pattern = self._pattern(number)
+                subject = list(self.patterns.values()).index(pattern)
+                controls.append(rows.Control(link=self.links[position], trigger=rows.PATTERN, subject=subject))
+        # EPANET acts on a junction's pressure even if the control is disabled.
+        return controls + [
+            self._control(control)
+            for control in self.own_controls
+            if control.enabled or (control.node is not None and control.node < len(self.junctions))
+        ]
+
+    def _control(self, control: Control) -> rows.Control:
+        link, inventory = self.links[control.link], self.inventory
+        status, setting = command(link.kind, control.setting, elements.setting_unit(link.kind, self.units))
+        if control.node is None:
+            trigger = rows.TIME if control.trigger == Trigger.TIME else rows.CLOCK_TIME
+            subject, threshold = 0, control.threshold
+        elif control.node < len(self.junctions):
+            trigger, subject = rows.PRESSURE, self.junctions.index(self.nodes[control.node])
+            threshold = inventory.elevations[control.node] + control.threshold * self.units.pressure
+        else:
+            trigger, subject = rows.LEVEL, inventory.tank_names.index(inventory.node_names[control.node])
+            threshold = elements.volume_at(inventory.tanks[subject], control.threshold * self.units.length)
+        sign = -1.0 if control.trigger == Trigger.BELOW else 1.0
+        return rows.Control(
+            link=link, trigger=trigger, subject=subject, sign=sign, threshold=threshold, status=status, setting=setting
+        )
+
+    def _scheduled(self, position: int) -> rows.Control:
+        link = self.links[position]
+        return rows.Control(link=link, trigger=rows.TIME, unit=elements.setting_unit(link.kind, self.units))
+
+
+_PATTERN_TIMES = (Time.PATTERN_START, Time.PATTERN_STEP)
+ACCURACY = 1e-3

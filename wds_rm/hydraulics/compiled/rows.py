@@ -1,0 +1,232 @@
+"""The model as compiled code sees it, in SI: what is fixed, and in Lanes the state of each schedule in progress."""
+
+from __future__ import annotations
+
+from dataclasses import field
+from math import inf
+
+from wds_rm.hydraulics.compiled.tables import Row
+from wds_rm.hydraulics.compiled.vectors import Lanes
+
+# A link's status. Up to CLOSED it carries no water; below CLOSED it reopens by itself.
+HELD = 0.0  # by a full or empty tank, or a head that a pump cannot meet
+CLOSED = 1.0
+OPEN = 2.0
+ACTIVE = 3.0
+STARVED = 4.0  # an FCV that cannot reach its setting
+
+NO_SETTING = -1e10  # of a pipe, or of a valve that is fixed open or closed
+IDLE = -1.0  # the schedule of a lane that has none
+
+# What sets a control off.
+LEVEL, PRESSURE, TIME, CLOCK_TIME, PATTERN = range(5)
+
+
+class Segment(Row):
+    """A piece of a curve, which holds from `start` to the start of the next. The first has no lower end."""
+
+    start: float
+    intercept: float
+    slope: float
+
+
+class Number(Row):
+    value: float
+
+
+class Pattern(Row):
+    factors: list[Number]  # for each period of the run
+    factor: Lanes = 1.0
+
+
+class Demand(Row):
+    base: float
+    pattern: Pattern
+
+
+class Node(Row):
+    demands: list[Demand] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)  # the ground, then the neighbours that are eliminated later
+    fills: list[Fill] = field(default_factory=list)
+    full_head: float = inf  # from which a tank takes no more water
+    empty_head: float = -inf
+    head: Lanes = 0.0
+    demand: Lanes = 0.0
+    surplus: Lanes = 0.0  # the right-hand side of the node's equation
+
+
+class Edge(Row):
+    """The conductance from one junction to another, or to the ground: all nodes of known head together."""
+
+    node: Node
+    conductance: Lanes = 0.0
+
+
+class Fill(Row):
+    """Eliminating a junction joins the far ends of two of its edges."""
+
+    first: Edge
+    second: Edge
+    joined: Edge
+
+
+class Link(Row):
+    """Each iteration takes its flow to be `offset + conductance × (start's head − end's head)`."""
+
+    start: Node
+    end: Node
+    edge: Edge
+    kind: int
+    can_close: int
+    resistance: float = 0.0  # for a TCV, for each unit of its setting
+    minor_loss: float = 0.0  # m for each (m³/s)²
+    roughness: float = 0.0  # relative, for Darcy-Weisbach
+    reynolds: float = 0.0  # for each m³/s
+    shutoff_head: float = inf
+    at_tank: int = 0
+    typical_flow: float
+    first_status: float
+    first_setting: float
+    flow: Lanes = 0.0
+    conductance: Lanes = 0.0
+    offset: Lanes = 0.0
+    status: Lanes = OPEN
+    setting: Lanes = NO_SETTING
+
+
+class Branch(Row):
+    """A link, seen from one of its ends."""
+
+    link: Link
+    far_end: Node
+    inward: float  # 1 if positive flow comes in, or else -1
+
+
+class Pump(Row):
+    """Its lift follows `curve` if it has one, and else is a power function of its flow."""
+
+    link: Link
+    curve: list[Segment]
+    exponent: float  # 1 with a curve, -1 at constant power
+    least_share: float  # of its typical flow, below which its curve is taken as straight
+    efficiency: list[Segment]
+    efficiency_has_curve: int
+    slope: Lanes = 0.0  # of the curve's segment in use
+    kw: Lanes = 0.0
+
+
+class Regulator(Row):
+    """A PRV or PSV, which holds the head at `node`."""
+
+    link: Link
+    node: Node
+    elevation: float
+    inward: float
+    others: list[Branch]  # at the node
+
+
+class Boundary(Row):
+    """A tank or reservoir."""
+
+    node: Node
+    branches: list[Branch]
+    inflow: Lanes = 0.0
+
+
+class Reservoir(Row):
+    boundary: Boundary
+    base_head: float
+    pattern: Pattern
+
+
+class Tank(Row):
+    boundary: Boundary
+    heads: list[Segment]  # by volume
+    elevation: float
+    min_volume: float
+    max_volume: float
+    min_head: float
+    max_head: float
+    dry_head: float  # at which the schedule is given up
+    first_volume: float
+    first_head: float
+    volume: Lanes = 0.0
+    received: Lanes = 0.0
+    earlier_head: Lanes = 0.0  # before the latest step
+
+
+class Control(Row):
+    """A scheduled link has one control, which holds its next change."""
+
+    link: Link
+    trigger: int
+    subject: int = 0  # the position of its tank, node or pattern
+    sign: float = 1.0  # 1 if it acts above the threshold, -1 below
+    unit: float = 1.0  # of a scheduled valve's settings
+    threshold: Lanes = inf  # a volume, a head or a second
+    status: Lanes = OPEN
+    setting: Lanes = NO_SETTING
+    cursor: Lanes = 0.0  # in the batch's changes
+
+
+class Term(Row):
+    node: Node
+    weight: float
+
+
+class Gauge(Row):
+    terms: list[Term]
+    head: Lanes = 0.0
+
+
+class Member(Row):
+    pump: Pump
+
+
+class Meter(Row):
+    members: list[Member]
+
+
+class Model(Row):
+    nodes: list[Node]
+    junctions: list[Node]  # in the order of elimination
+    links: list[Link]
+    pipes: list[Link]
+    valves: list[Link]
+    closable: list[Link]
+    pumps: list[Pump]
+    regulators: list[Regulator]
+    boundaries: list[Boundary]
+    tanks: list[Tank]
+    reservoirs: list[Reservoir]
+    patterns: list[Pattern]
+    controls: list[Control]
+    scheduled: list[Control]
+    gauges: list[Gauge]
+    meters: list[Meter]
+    marks: list[Number]  # and infinity
+    scheduled_count: int
+    intervals: int
+    first_period: int
+    darcy_weisbach: int
+    exponent: float  # of flow, in the other two laws
+    kw_per_flow_and_head: float
+    tolerance: float  # m³/s
+    accuracy: float
+    horizon: float
+    hydraulic_step: float
+    pattern_step: float
+    pattern_start: float
+    report_step: float
+    start_clock: float
+    max_chatter: float
+    schedule: Lanes = IDLE
+    now: Lanes = 0.0
+    step: Lanes = 0.0
+    interval: Lanes = 0.0
+    trials: Lanes = 0.0
+    unbalanced: Lanes = 0.0
+    chatter: Lanes = 0.0
+    demand: Lanes = 0.0
+    consumed: Lanes = 0.0
+    iterations: Lanes = 0.0

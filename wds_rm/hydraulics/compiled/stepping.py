@@ -1,0 +1,93 @@
+"""From one solution to the next: EPANET's choice of step, and its explicit update of the tanks."""
+
+from __future__ import annotations
+
+from wds_rm.hydraulics.compiled.controls import cut_step
+from wds_rm.hydraulics.compiled.laws import TRICKLE, nominal_flow, segment_at
+from wds_rm.hydraulics.compiled.rows import CLOSED, Model
+from wds_rm.hydraulics.compiled.vectors import (
+    Lanes,
+    Mask,
+    any_of,
+    compiled,
+    floor,
+    maximum,
+    minimum,
+    power,
+    spread,
+    where,
+)
+
+
+@compiled
+def apply_patterns(model: Model, lanes: Mask) -> None:
+    for lane in lanes:
+        mine = model[lane]
+        period = int((mine.now + model.pattern_start) / model.pattern_step) - model.first_period
+        for pattern in mine.patterns:
+            pattern.factor = pattern.factors[period].value
+    total = spread(0.0)
+    for node in model.junctions:
+        demand = spread(0.0)
+        for category in node.demands:
+            demand += category.base * category.pattern.factor
+        node.demand = demand
+        total += maximum(demand, 0.0)
+    model.demand = total
+    for reservoir in model.reservoirs:
+        reservoir.boundary.node.head = reservoir.base_head * reservoir.pattern.factor
+
+
+@compiled
+def measure(model: Model) -> None:
+    """What follows from a solution: the flows into tanks and reservoirs, the pumps' power, and the gauges."""
+    for boundary in model.boundaries:
+        inflow = spread(0.0)
+        for branch in boundary.branches:
+            inflow += where(branch.link.status > CLOSED, branch.inward * branch.link.flow, 0.0)
+        boundary.inflow = inflow
+    for pump in model.pumps:
+        link = pump.link
+        running, nominal = link.status > CLOSED, nominal_flow(pump)
+        intercept, slope = segment_at(pump.efficiency, nominal)
+        efficiency = intercept + slope * nominal
+        slowed = running & (link.setting != 1.0)
+        if pump.efficiency_has_curve and any_of(slowed):  # Sarbu and Borza's correction for speed
+            efficiency = where(slowed, 1.0 - (1.0 - efficiency) * power(link.setting, -0.1), efficiency)
+        useful = model.kw_per_flow_and_head * abs(link.flow * (link.start.head - link.end.head))
+        pump.kw = where(running, useful / minimum(maximum(efficiency, 0.01), 1.0), 0.0)
+    for gauge in model.gauges:
+        head = spread(0.0)
+        for term in gauge.terms:
+            head += term.weight * term.node.head
+        gauge.head = head
+
+
+@compiled
+def natural_step(model: Model) -> Lanes:
+    """Up to the next pattern period, report, or tank that fills or empties."""
+    now, everywhere = model.now, model.now >= 0.0
+    # EPANET leaves the pattern's start out of this difference, so a late start can hide the period's end.
+    period_end = (floor((now + model.pattern_start) / model.pattern_step) + 1.0) * model.pattern_step
+    step = cut_step(spread(model.hydraulic_step), period_end - now, everywhere)
+    step = minimum(step, (floor(now / model.report_step) + 1.0) * model.report_step - now)
+    for tank in model.tanks:
+        inflow = tank.boundary.inflow
+        room = where(inflow > 0.0, tank.max_volume, tank.min_volume) - tank.volume
+        step = cut_step(step, floor(room / inflow + 0.5), abs(inflow) > TRICKLE)
+    return step
+
+
+@compiled
+def move_tanks(model: Model, lanes: Mask) -> None:
+    for tank in model.tanks:
+        inflow, node = tank.boundary.inflow, tank.boundary.node
+        moving = lanes & (abs(inflow) > TRICKLE)
+        volume = tank.volume + inflow * model.step
+        full, empty = volume + inflow >= tank.max_volume, volume - inflow <= tank.min_volume
+        intercept, slope = segment_at(tank.heads, volume)
+        head = where(full, tank.max_head, where(empty, tank.min_head, intercept + slope * volume))
+        volume = where(full, tank.max_volume, where(empty, tank.min_volume, volume))
+        tank.earlier_head = node.head
+        tank.received += where(lanes, inflow * model.step, 0.0)
+        tank.volume, node.head = where(moving, volume, tank.volume), where(moving, head, node.head)
