@@ -88,6 +88,11 @@ def test_a_pump_keeps_the_speeds_of_its_file(terms_of):
     assert terms_of(network=case("pump_speed_pattern")).decisions[0].on == (0.9, 0.95, 1.0)
 
 
+def test_an_implausible_speed_gets_a_notice(terms_of):
+    (notice,) = terms_of(network=case("base", ("PU2 OPEN IF", "PU2 80 IF"))).notices
+    assert "PU2 is run at 80 times" in notice
+
+
 @pytest.mark.parametrize(
     ("speeds", "expected"),
     [

@@ -29,6 +29,7 @@ def prices(path, pump=0, **flags):
     "text",
     [
         "time,price\n00:00,1\n08:00,2\n16:00,1.5\n23:00,1\n24:00,1",
+        "start,price\n8:00,2000\n16:00,1500\n23:00,1000\nAll prices are per MWh",
         "08:00,2\n16:00,1.5\n23:00,1",
         "Uhr;Tarif\n23:00;1\n8:00;2\n16:00;1,5",
         "start price\n8:00   2\n16:00  1.5\n23:00  1",
@@ -111,6 +112,7 @@ def test_kinds_of_day(save, text):
     "text",
     [
         "pump,start,price\nPU2,6:00,5\nPU2,18:00,4\n,0:00,1",
+        "pump,start,price\npu2,6:00,5\npu2,18:00,4\nOthers,0:00,1",
         "start,PU1,PU2\n6:00,1,5\n18:00,1,4",
         "start,price,pumps\n0:00,1,all\n6:00,5,PU2\n18:00,4,PU2",
     ],

@@ -36,6 +36,11 @@ def test_a_pumps_price_and_pattern_each_beat_the_global_one(terms_of):
     assert rates.meters == (Meter("all pumps, month 1", ("PU1", "PU2"), 9, ((0, DAY),), month="month 1"),)
 
 
+def test_a_currency_only_labels_the_networks_prices(terms_of):
+    terms = terms_of("currency = '£'")
+    assert (terms.rates.currency, terms.rates.from_network, terms.notices) == ("£", True, ())
+
+
 def test_without_prices_each_kwh_counts_as_one(terms_of):
     terms = terms_of(network=case("base", UNPRICED))
     assert (terms.rates.prices.tolist(), terms.rates.priced) == ([[1, 1]], False)
@@ -190,6 +195,13 @@ def test_market_prices_on_clock_change_days(terms_of, save, start, table):
 def test_offsets_give_the_clock_where_there_is_no_time_zone(terms_of, save):
     table = hourly(SPRING, [0, 1, *range(3, 26)], "{:%Y-%m-%dT%H:%M}+02:00").replace("+02:00", "+01:00", 2)
     assert changes(terms_of(tariff=save(table), start="2026-03-29")) == BY_ROW
+
+
+def test_doubtful_units_and_clocks_get_notices(terms_of, save):
+    table = save(hourly(SPRING, range(24), "{:%Y-%m-%dT%H:%M}Z").replace("EUR/MWh", "price"))
+    terms = terms_of(tariff=table, start="2026-03-29")
+    assert changes(terms)[23] == 210
+    assert "in UTC" in terms.notices[0] and "taken to be per kWh" in terms.notices[1]
 
 
 def test_a_market_may_move_to_quarter_hours(terms_of, save):

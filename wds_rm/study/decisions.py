@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from wds_rm.common.errors import InputError, unknown_name
 from wds_rm.networks.codes import LinkKind
@@ -14,6 +14,7 @@ from wds_rm.study.terms import Companion, Decision, Period
 from wds_rm.study.window import Window
 
 VALVE_STARTS = 8  # a day, for pipes and valves: they wear less than pumps, but a schedule must stay workable
+_PLAUSIBLE_SPEED = 2.0  # some files have a power or a percentage where a speed belongs
 _STATUSES = {"OPEN": OPEN, "CLOSED": CLOSED}
 _THROTTLED_BY_MORE = (LinkKind.PSV, LinkKind.PBV, LinkKind.TCV)  # a higher setting lets less water through
 
@@ -34,6 +35,12 @@ def resolve_decisions(study: Study, network: Network, window: Window) -> tuple[D
                 raise InputError(cause, file=study.file, place=f"links.{decision.link}.companions", cure=cure)
             seen.add(companion.link)
     return decisions
+
+
+def speed_notices(decisions: Iterable[Decision], network: Network) -> Iterator[str]:
+    for decision in decisions:
+        if decision.link in network.inventory.pumps and (speed := decision.on[-1]) > _PLAUSIBLE_SPEED:
+            yield f"Pump {decision.link} is run at {speed:g} times its normal speed. Check that this is meant."
 
 
 def _named_links(study: Study) -> Iterator[tuple[str, str]]:

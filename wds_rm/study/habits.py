@@ -53,9 +53,9 @@ def habits_of(network: Network) -> Habits:
 
 def _read_habits(project: Project, inventory: Inventory) -> Habits:
     orders: dict[str, dict[Condition, float]] = defaultdict(dict)
-    for link, condition, setting in _orders(inventory):
-        kind = LinkKind(inventory.link_kinds[link])
-        orders[inventory.link_names[link]][condition] = as_setting(kind, round(setting, _DIGITS))
+    for position, condition, setting in _orders(inventory):
+        link = inventory.link_names[position]
+        orders[link][condition] = as_setting(inventory.kind_of(link), round(setting, _DIGITS))
     pumps = {pump: inventory.links[pump] for pump in inventory.pumps}
     others = {link: orders[link] for link in sorted(set(orders) - set(pumps), key=inventory.links.__getitem__)}
     switched = {link: given for link, given in others.items() if len(set(given.values())) > 1}

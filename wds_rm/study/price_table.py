@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from wds_rm.common.errors import InputError, unknown_name
 from wds_rm.common.files import StrPath
 from wds_rm.study import columns
-from wds_rm.study.headers import Role, columns_with
+from wds_rm.study.headers import Role, columns_with, role_of
 from wds_rm.study.series import Series, date_column, read_series
-from wds_rm.study.spelling import format_clock, means_always, parse_clock, parse_days, plain
+from wds_rm.study.spelling import EVERY_DAY, format_clock, means_always, parse_clock, parse_days, plain
 from wds_rm.study.tables import Cell, Sheet, read_table
 
 _CURRENCY = re.compile(r"[£$€¥₹₪]|\b(?:[A-Z]{3}|p|ct?|cents?|pence)(?=[ _]*(?:/|per)[ _]*[kKmM][wW][hH])")
 _MINOR_UNITS = {"p", "c", "ct", "cent", "cents", "pence"}
+_OTHER_PUMPS = ("other", "others", "all pumps", "default")
 _HEADER = "a header like start,price or from,to,price"
 
 
@@ -51,7 +51,7 @@ def _guess_header(cells: list[Cell]) -> tuple[str, ...]:
 def _price_columns(sheet: Sheet) -> list[int]:
     """Those named as prices or after days, or else all that hold numbers and are not times."""
     numeric = [column for column in range(len(sheet.header)) if any(map(columns.is_number, sheet.cells(column)))]
-    by_day = [column for column, name in enumerate(sheet.header) if not means_always(name) and _names_days(name)]
+    by_day = [column for column, name in enumerate(sheet.header) if _names_days(name)]
     by_pump = [column for column in columns_with(sheet.header, Role.PUMP) if re.search(r"\d", sheet.header[column])]
     others = [column for column in columns_with(sheet.header, Role.OTHER) if sheet.header[column]]
     for candidates in (sorted({*columns_with(sheet.header, Role.PRICE), *by_day}), sorted(by_pump + others)):
@@ -62,14 +62,14 @@ def _price_columns(sheet: Sheet) -> list[int]:
 
 def _names_days(name: str) -> bool:
     with suppress(ValueError):
-        return bool(parse_days(_without_unit(name)))
+        return parse_days(_without_unit(name)) != EVERY_DAY
     return False
 
 
 def _unit_text(sheet: Sheet, column: int) -> list[str]:
     """Where a price's unit may be written, the nearest place first."""
     units = [cell for cell in sheet.rows[0][1] if re.search(r"[km]wh", plain(cell))]
-    return [sheet.header[column], *map(str, units), sheet.title]
+    return [sheet.header[column], *map(str, units), sheet.notes]
 
 
 def _per_kwh(sheet: Sheet, column: int, per: str | None = None) -> float:
@@ -95,8 +95,7 @@ def market_prices(sheet: Sheet, name: str | None, per: str | None) -> Series:
         raise unknown_name("column", name, sheet.header, file=sheet.file)
     found = _price_columns(sheet) if name is None else [sheet.header.index(name)]
     if len(found) > 1:
-        cause = f"several columns may hold the prices ({', '.join(sheet.header[column] for column in found)})"
-        raise InputError(cause, file=sheet.file, cure="Keep one, or name it as the market's column in a TOML tariff.")
+        raise _several_prices(sheet, found, "Keep one, or name it as the market's column in a TOML tariff.")
     # Markets leave the price empty for the hour that the clocks skip. Any other empty one shows as a gap.
     filled = sheet.where_filled(found[0])
     return read_series(filled if filled.rows else sheet, dates, found, _per_kwh(sheet, found[0], per))
@@ -104,22 +103,34 @@ def market_prices(sheet: Sheet, name: str | None, per: str | None) -> Series:
 
 def bands_by_pump(sheet: Sheet) -> dict[str, list[dict[str, Any]]]:
     """Bands as a TOML tariff has them. Those for all other pumps are under the empty name."""
-    prices, bands = _price_columns(sheet), defaultdict(list)
-    if len(prices) > 1 and columns_with(sheet.header, Role.PRICE):
-        prices = _one_for_each_day(sheet, prices)
-    rest = {role: [c for c in columns_with(sheet.header, role) if c not in prices][:1] for role in Role}
-    for column in rest[Role.PUMP]:
+    prices = _price_columns(sheet)
+    roles = {role: [each for each in columns_with(sheet.header, role) if each not in prices][:1] for role in Role}
+    for column in roles[Role.PUMP]:
         _refuse_ditto(sheet, column)
+    bands = defaultdict(list)
     for column in prices:
-        name, filled = _without_unit(sheet.header[column]), sheet.where_filled(column) if len(prices) > 1 else sheet
-        for band, pumps in _bands(filled, column, rest):
-            if name and _names_days(name):
-                band["days"] = name
-            elif len(prices) > 1:
-                pumps = name
-            for pump in [""] if means_always(pumps) or plain(pumps) in ("other", "others") else re.split("[,;]", pumps):
+        implied = _implied_by_name(sheet, column, prices)
+        for row in _bands(sheet.where_filled(column) if len(prices) > 1 else sheet, column, roles):
+            band = row | implied
+            pumps = band.pop("pumps")
+            for pump in [""] if means_always(pumps) or plain(pumps) in _OTHER_PUMPS else re.split("[,;]", pumps):
                 bands[pump.strip()].append(band)
     return bands
+
+
+def _implied_by_name(sheet: Sheet, column: int, prices: list[int]) -> dict[str, str]:
+    """A column of prices may be named after its days or, if it is one of several, after its pump."""
+    name = sheet.header[column]
+    if _names_days(name):
+        return {"days": _without_unit(name)}
+    if len(prices) > 1 and role_of(name) == Role.PRICE:
+        raise _several_prices(sheet, prices, "Keep one, or name each after its pump or its days alone.")
+    return {"pumps": _without_unit(name)} if len(prices) > 1 else {}
+
+
+def _several_prices(sheet: Sheet, prices: list[int], cure: str) -> InputError:
+    names = ", ".join(sheet.header[column] for column in prices)
+    return InputError(f"several columns may hold the prices ({names})", file=sheet.file, cure=cure)
 
 
 def _refuse_ditto(sheet: Sheet, column: int) -> None:
@@ -134,15 +145,8 @@ def _without_unit(name: str) -> str:
     return re.sub(r"(?i)\s*[(\[].*|[ _](price|rate)s?$", "", name)
 
 
-def _one_for_each_day(sheet: Sheet, prices: list[int]) -> list[int]:
-    if not all(_names_days(sheet.header[column]) for column in prices):
-        cause = f"several columns may hold the prices ({', '.join(sheet.header[column] for column in prices)})"
-        raise InputError(cause, file=sheet.file, cure="Keep one, or name each after its pump or its days alone.")
-    return prices
-
-
-def _bands(sheet: Sheet, price: int, roles: dict[Role, list[int]]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each row's band, and its pumps."""
+def _bands(sheet: Sheet, price: int, roles: dict[Role, list[int]]) -> list[dict[str, Any]]:
+    """Each row's band, with its pumps."""
     factor = _per_kwh(sheet, price)
     keys: dict[str, list[Any]] = {"price": [value * factor for value in columns.numbers(sheet, price)]}
     for key, seconds in _clock_columns(sheet, roles).items():
@@ -151,9 +155,7 @@ def _bands(sheet: Sheet, price: int, roles: dict[Role, list[int]]) -> Iterator[t
         sheet.parse(column, lambda cell: parse_days(str(cell)))
     for key, role in (("days", Role.DAYS), ("season", Role.SEASON), ("pumps", Role.PUMP)):
         keys[key] = sheet.parse(roles[role][0], str) if roles[role] else [""] * len(sheet.rows)
-    for values in zip(*keys.values(), strict=True):
-        band = dict(zip(keys, values, strict=True))
-        yield band, band.pop("pumps")
+    return [dict(zip(keys, values, strict=True)) for values in zip(*keys.values(), strict=True)]
 
 
 def _clock_columns(sheet: Sheet, roles: dict[Role, list[int]]) -> dict[str, list[int]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +12,12 @@ from wds_rm.common.clock import DAY
 from wds_rm.common.errors import InputError
 from wds_rm.networks.codes import Time
 from wds_rm.networks.network import Network
+from wds_rm.study.calendar import Calendar
 from wds_rm.study.habits import habits_of
 from wds_rm.study.tariff import Market, Tariff
 from wds_rm.study.window import Window
+
+_LIKELY_PER_MWH = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,25 +68,35 @@ def _band_prices(tariff: Tariff, station: str, window: Window) -> Steps:
 
 
 def _market_prices(market: Market, window: Window) -> Steps:
-    series, calendar, notices = market.series, window.calendar, []
-    edges, prices = series.edges(calendar), series.values[:, 0] * market.factor
-
-    def spelled(*seconds: int) -> str:
-        return " to ".join(f"{calendar.local(int(second)):%Y-%m-%d %H:%M}" for second in seconds)
-
-    # A later plan may look beyond the prices that are published, but the study's own hours must be covered.
-    if edges[0] > window.start or (edges[-1] < window.end and (window.start == 0 or edges[-1] - edges[0] < DAY)):
-        cause = f"the prices run from {spelled(edges[0], edges[-1])}"
-        cause += f", and the study from {spelled(window.start, window.end)}"
-        raise InputError(cause, file=series.file, cure="Add the missing prices, or change the start or the length.")
-    if edges[-1] < window.end:
-        notices.append(f"Market prices end at {spelled(edges[-1])}. Plans assume that their last day repeats.")
-    if not calendar.time_zone and all(stamp.tzname() == "UTC" for stamp in (series.stamps[0], series.stamps[-1])):
-        notices.append("Market prices are in UTC, and so is the network's clock, since the study has no time zone.")
+    edges = market.series.edges(window.calendar)
+    notices = (*_check_cover(market, edges, window), *_doubts(market, window.calendar))
+    known = Steps(edges[:-1], market.series.values[:, 0] * market.factor)
     last_day = np.append(edges[-1] - DAY, edges[(edges > edges[-1] - DAY)][:-1])
     repeats = np.arange(max(window.start - edges[-1], 0) // DAY, -((edges[-1] - window.end) // DAY)) + 1
-    known = Steps(edges[:-1], prices)
     times = np.append(known.times, last_day + DAY * repeats[:, None])
-    whole = Steps(times, np.append(prices, np.tile(known.at(last_day), len(repeats))))
+    whole = Steps(times, np.append(known.prices, np.tile(known.at(last_day), len(repeats))))
     inside = np.append(window.start, times[(times > window.start) & (times < window.end)])
-    return Steps(inside - window.start, whole.at(inside), tuple(notices))
+    return Steps(inside - window.start, whole.at(inside), notices)
+
+
+def _check_cover(market: Market, edges: Ints, window: Window) -> list[str]:
+    """A later plan may look beyond the prices that are published, but the study's own hours must be covered."""
+
+    def spelled(*seconds: int) -> str:
+        return " to ".join(f"{window.calendar.local(int(second)):%Y-%m-%d %H:%M}" for second in seconds)
+
+    first, last = edges[0], edges[-1]
+    if first > window.start or (last < window.end and (window.start == 0 or last - first < DAY)):
+        cause = f"the prices run from {spelled(first, last)}, and the study from {spelled(window.start, window.end)}"
+        raise InputError(cause, file=market.file, cure="Add the missing prices, or change the start or the length.")
+    if last < window.end:
+        return [f"Market prices end at {spelled(last)}. Plans assume that their last day repeats."]
+    return []
+
+
+def _doubts(market: Market, calendar: Calendar) -> Iterator[str]:
+    series = market.series
+    if not calendar.time_zone and series.stamps[0].tzname() == series.stamps[-1].tzname() == "UTC":
+        yield "Market prices are in UTC, and so is the network's clock, since the study has no time zone."
+    if market.per is None and "kwh" not in series.names[0].lower() and series.values.mean() > _LIKELY_PER_MWH:
+        yield "Market prices are taken to be per kWh. If they are per MWh, write MWh in their header."

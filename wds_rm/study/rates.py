@@ -15,6 +15,7 @@ from wds_rm.study.charges import network_meters, tariff_blocks, tariff_meters
 from wds_rm.study.habits import habits_of
 from wds_rm.study.prices import Steps, all_times, network_prices, tariff_prices
 from wds_rm.study.schema import Study
+from wds_rm.study.spelling import plain
 from wds_rm.study.tariff import Tariff
 from wds_rm.study.terms import Rates
 from wds_rm.study.window import Window
@@ -52,7 +53,8 @@ def tariff_rates(
     if study.tariff and (kept := [pump for pump in steps if pump not in stated]):
         notices.append(f"The tariff has no price for {_listed(kept)}, so the network's own applies.")
     times, prices = _price_table(steps, pumps)
-    return Rates(pumps, times, prices, meters, blocks, priced=bool(steps), currency=tariff.currency), notices
+    currency = tariff.currency or study.currency
+    return Rates(pumps, times, prices, meters, blocks, priced=bool(steps), currency=currency), notices
 
 
 def _price_table(steps: Mapping[str, Steps], pumps: tuple[str, ...]) -> tuple[Ints, Floats]:
@@ -72,21 +74,26 @@ def _listed(pumps: list[str]) -> str:
 
 
 def _stations(tariff: Tariff, pumps: tuple[str, ...], file: StrPath | None) -> dict[str, tuple[str, ...]]:
-    """The pumps of each station. The rest are under the empty name."""
-    stations = {name: station.pumps for name, station in tariff.stations.items()}
-    named = [pump for members in stations.values() for pump in members]
-    for name, members in stations.items():
-        for pump in (pump for pump in members if pump not in pumps):
-            raise unknown_name("pump", pump, pumps, file=file, place=None if name == pump else f"stations.{name}")
-    rest = tuple(pump for pump in pumps if pump not in named)
-    return stations | ({"": rest} if rest else {})
+    """The pumps of each station, in whatever letter case it names them. The rest are under the empty name."""
+    rest, stations = list(pumps), {}
+    for name, station in tariff.stations.items():
+        members = []
+        for written in station.pumps:
+            matches = [written] if written in rest else [pump for pump in rest if plain(pump) == plain(written)]
+            if len(matches) != 1:
+                place = None if name == written else f"stations.{name}"
+                raise unknown_name("pump", written, rest, file=file, place=place)
+            members += matches
+            rest.remove(matches[0])
+        stations[name] = tuple(members)
+    return stations | ({"": tuple(rest)} if rest else {})
 
 
 def _stated_prices(
     tariff: Tariff, stations: dict[str, tuple[str, ...]], in_blocks: set[str], window: Window
 ) -> dict[str, Steps]:
     """By pump. Block rates alone count as prices, so that the network's are not added to them."""
-    steps = {}
+    steps: dict[str, Steps] = {}
     for name, pumps in stations.items():
         source = name if tariff.supplies[name].has_prices else ""
         if tariff.supplies[source].has_prices or pumps[0] in in_blocks:

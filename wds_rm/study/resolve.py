@@ -7,7 +7,7 @@ from wds_rm.common.errors import InputError
 from wds_rm.networks.codes import Time
 from wds_rm.networks.network import Network
 from wds_rm.study.calendar import Calendar
-from wds_rm.study.decisions import resolve_decisions
+from wds_rm.study.decisions import resolve_decisions, speed_notices
 from wds_rm.study.fields import MAX_DAYS
 from wds_rm.study.limits import resolve_limits
 from wds_rm.study.rates import resolve_rates
@@ -29,14 +29,15 @@ def resolve_terms(study: Study, network: Network, *, offset: int = 0, horizon: i
     if horizon > MAX_DAYS * DAY:
         raise InputError(f"{horizon / DAY:,.0f} days are more than the limit of {MAX_DAYS:,}", cure="Study fewer.")
     window = Window(calendar_of(study, network), offset, offset + horizon)
+    decisions = resolve_decisions(study, network, window)
     limits = resolve_limits(study, network.inventory, window)
     rates, notices = resolve_rates(study, network, window)
     return Terms(
         horizon=horizon,
         step=min(round(study.step * 60), horizon),
-        decisions=resolve_decisions(study, network, window),
+        decisions=decisions,
         limits=limits,
         rates=rates,
         day_elapsed=offset % DAY,
-        notices=tuple(notices),
+        notices=(*notices, *speed_notices(decisions, network)),
     )

@@ -159,11 +159,12 @@ class Study(Table):
     """What to schedule, within which limits and at which prices. Every key is described in docs/study.md."""
 
     format: Format = FORMAT
-    hours: float = Field(24.0, ge=1 / 60, le=MAX_HOURS)
-    step: float = Field(15.0, ge=1, le=24 * 60)  # minutes
+    hours: float = Field(default=24.0, ge=1 / 60, le=MAX_HOURS)
+    step: float = Field(default=15.0, ge=1, le=24 * 60)  # minutes
     start: Date | None = None  # the time on that day is the file's Start ClockTime
     time_zone: str | None = None
     tariff: TariffSource = None
+    currency: str = Field(default="", max_length=20)  # for prices that name none
 
     schedule_only: Ids | None = None
     max_starts: NonNegativeInt = 3

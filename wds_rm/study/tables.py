@@ -31,7 +31,7 @@ Value = TypeVar("Value")
 @dataclass(frozen=True)
 class Sheet:
     file: StrPath
-    title: str  # all that stands above the header
+    notes: str  # all that stands above the header or below the values
     header: tuple[str, ...]
     rows: list[Row]
     separator: str  # empty for a workbook
@@ -84,9 +84,10 @@ def read_table(
         rows = [*top[at:], *islice(rest, MAX_ROWS)]
         if len(rows) > MAX_ROWS:
             raise InputError(f"the table has over {MAX_ROWS:,} rows", file=path, cure="Keep only the days you need.")
-        title = " ".join(str(cell) for _, cells in top[:at] for cell in cells)
         header, rows = (list(names), rows) if names else _split_header(rows)
-        return Sheet(path, title, tuple(header), _body(rows, header, path), separator)
+        body = _body(rows, header, path)
+        notes = (cell for _, cells in top[:at] + [row for row in rows if row[0] > body[-1][0]] for cell in cells)
+        return Sheet(path, " ".join(map(str, notes)), tuple(header), body, separator)
     raise InputError("no table was found in this file", file=path, cure=f"It needs {expected}, with rows below it.")
 
 

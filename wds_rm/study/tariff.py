@@ -30,8 +30,8 @@ Listed = Annotated[str, BeforeValidator(lambda value: ", ".join(map(str, value))
 
 
 class When(Table):
-    start: Clock | None = Field(None, alias="from")
-    end: Clock | None = Field(None, alias="to")
+    start: Clock | None = Field(default=None, alias="from")
+    end: Clock | None = Field(default=None, alias="to")
     days: Listed = ""
     season: Listed = ""  # the name of one, or its dates
 
@@ -55,7 +55,7 @@ class DemandCharge(When):
     rate: NonNegativeFloat
     per: Literal["kW", "kVA"] = "kW"
     power_factor: Annotated[float, Field(gt=0, le=1)] | None = None
-    window: int = Field(0, ge=0, le=24 * 60)  # minutes
+    window: int = Field(default=0, ge=0, le=24 * 60)  # minutes
     peak_so_far: NonNegativeFloat = 0.0
 
     @model_validator(mode="after")
@@ -135,7 +135,7 @@ class Tariff(Supply):
     """What electricity costs. Its own prices and charges are for the pumps that are in no station."""
 
     format: Format = FORMAT
-    currency: str = Field("", max_length=20)
+    currency: str = Field(default="", max_length=20)
     holidays: Annotated[tuple[Date, ...], BeforeValidator(as_list)] = ()
     seasons: dict[str, Listed] = Field(default_factory=dict)
     stations: dict[str, Station] = Field(default_factory=dict)

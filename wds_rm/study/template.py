@@ -33,6 +33,7 @@ step = {study.step:g}  # minutes: the grid of switching times
 ##     07:00,0.24
 ##     23:00,0.11
 # tariff = "tariff.csv"
+# currency = "EUR"  # a label for the results
 
 ## Limits for every pump
 max_starts = {study.max_starts}  # in each day
