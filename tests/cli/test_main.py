@@ -43,6 +43,11 @@ def test_optimize_prints_the_verdict_and_passes_its_flags_on(tmp_path, capsys):
     assert printed.err == ""
 
 
+def test_optimize_takes_a_bulk_system(tmp_path):
+    assert main(["optimize", str(ROOT / "networks" / "bulk" / "single-tank.toml"), "--out", str(tmp_path)]) == 0
+    assert json.loads((tmp_path / "summary.json").read_text())["verified_by_epanet"] is False
+
+
 def test_infeasible_is_status_3_with_results(tmp_path, capsys):
     assert main(["validate", HILLSIDE, "--out", str(tmp_path), "--min-pressure", "J19=90"]) == 3
     assert "Pressure at junction J19" in capsys.readouterr().out
@@ -57,6 +62,7 @@ def test_infeasible_is_status_3_with_results(tmp_path, capsys):
         ([str(packaged("Hanoi"))], "nothing to schedule"),
         ([HILLSIDE, "--min-pressure", "J199=20"], "unknown junction 'J199'. Did you mean 'J19'?"),
         ([HILLSIDE, "--time-limit", "-1"], "Expected more than 0"),
+        (["bulk.toml", "--trade-off"], "--trade-off needs an .inp file"),
         ([HILLSIDE, "--tariff", "missing.csv"], "missing.csv"),
     ],
 )

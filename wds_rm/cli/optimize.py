@@ -1,6 +1,7 @@
 """Find a cheaper pump schedule, and verify it on the full model.
 
 Writes schedule.csv, optimized.inp, reduced.inp, summary.json and report.html. Ctrl-C writes the best so far.
+In place of NET.inp it also takes the .toml file of a bulk system.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import wds_rm
 from wds_rm.cli import flags
 from wds_rm.cli.progress import search_bar
 from wds_rm.cli.terminal import show_result
+from wds_rm.common.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = flags.shared_options(args)
+    result: wds_rm.ScheduleResult | wds_rm.BulkResult
     with search_bar(args.time_limit, args.evaluations) as progress:
-        result = wds_rm.optimize(
-            args.network, out=args.out, method=args.method, trade_off=args.trade_off, progress=progress, **options
-        )
+        options = flags.shared_options(args) | {"out": args.out, "method": args.method, "progress": progress}
+        if not args.network.lower().endswith(".toml"):
+            result = wds_rm.optimize(args.network, trade_off=args.trade_off, **options)
+        elif args.trade_off:
+            raise InputError("--trade-off needs an .inp file", file=args.network, cure="Leave the flag out.")
+        else:
+            result = wds_rm.optimize_bulk_file(args.network, **options)
     return show_result(str(result), result.feasible, args.out)

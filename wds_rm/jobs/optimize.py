@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from wds_rm.common.errors import InputError, unknown_name
+from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath
 from wds_rm.ga.optimize import plan_with_ga, reduce_for
 from wds_rm.ga.tradeoff import trade_off as search_trade_off
@@ -20,8 +20,6 @@ from wds_rm.report.findings import Findings
 from wds_rm.study.schema import Study
 from wds_rm.validation.judge import Judge
 from wds_rm.validation.plan import Effort, Plan, Progress
-
-METHODS = ("ga", "lp", "progressive", "single-tank", "minlp")
 
 _SECONDS_TO_WRITE, _SECONDS_PER_PANEL = 0.7, 0.04
 _RUNS_TO_WRITE = 3  # optimized.inp alone, perhaps twice, and the tables
@@ -110,8 +108,10 @@ def optimize(
 
 
 def check_plannable(setup: Setup) -> None:
-    if setup.study.method not in METHODS:
-        raise unknown_name("method", setup.study.method, METHODS)
+    if setup.study.method != "ga":
+        from wds_rm.bulk.methods import find_method
+
+        find_method(setup.study.method)
     if not setup.terms.decisions:
         if setup.network.inventory.pumps:
             cause, cure = "the study leaves nothing to schedule", "Let it schedule at least one pump or valve."

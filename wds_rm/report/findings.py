@@ -8,10 +8,12 @@ from functools import cached_property
 
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.hydraulics.engine import DRY_MARGIN
+from wds_rm.networks.codes import Time
 from wds_rm.networks.network import Network
+from wds_rm.report.chart import Timeline
 from wds_rm.report.page import money, number, percent
 from wds_rm.study.terms import Terms
-from wds_rm.validation.faults import Kind
+from wds_rm.validation.faults import Fault, Kind
 from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Plan
 from wds_rm.validation.saving import Saving, compare_verdicts, objective
@@ -42,6 +44,10 @@ class Findings:
     @property
     def terms(self) -> Terms:
         return self.judge.terms
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.terms.horizon, self.network.inventory.times[Time.START_CLOCK])
 
     @property
     def baseline(self) -> Verdict:
@@ -81,7 +87,10 @@ class Findings:
         return money(value, rates.currency) if rates.priced else f"{number(value)} kWh"
 
     def faults(self, verdict: Verdict) -> list[str]:
-        return [fault.describe(self.network.inventory.units) for fault in verdict.faults]
+        return [self._describe(fault) for fault in verdict.faults]
+
+    def _describe(self, fault: Fault) -> str:
+        return fault.describe(self.network.inventory.units, self.timeline.clock)
 
     def headline(self) -> tuple[str, str]:
         """The tone (good, warn or bad) and the verdict in one line."""
@@ -117,7 +126,7 @@ class Findings:
         if self.saving is None and not self.baseline.bill.kwh:
             return "There is no saving to give, because today's controls run no pump."
         if serious := [fault for fault in faults if fault.kind != Kind.END_LEVEL]:
-            first = serious[0].describe(self.network.inventory.units)
+            first = self._describe(serious[0])
             return f"Today's controls are not feasible themselves, so their cost is a rough yardstick: {first}."
         if faults:
             tanks = _tanks([fault.element for fault in faults])

@@ -8,7 +8,6 @@ from pathlib import PurePath
 from typing import Any
 
 from wds_rm.common.clock import HOUR
-from wds_rm.networks.codes import Time
 from wds_rm.report import style
 from wds_rm.report.chart import HALF, WIDE, Timeline
 from wds_rm.report.findings import Findings
@@ -25,7 +24,7 @@ from wds_rm.validation.saving import objective
 def schedule_page(findings: Findings, summary: Mapping[str, Any]) -> str:
     """`summary` is the content of summary.json."""
     network, terms, plan = findings.network, findings.terms, findings.plan
-    timeline = Timeline(terms.horizon, network.inventory.times[Time.START_CLOCK])
+    timeline = findings.timeline
     *others, name = findings.operations
     runs = {style.BASELINE: findings.baseline.run} if others else {}
     runs[replace(style.OPTIMIZED, label=name)] = plan.verdict.run
