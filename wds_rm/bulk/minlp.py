@@ -23,8 +23,21 @@ from wds_rm.validation.bill import within
 from wds_rm.validation.plan import Effort, Progress
 
 STEP_SECONDS = 8.0  # the most that one step may take
-_GAP = 1e-3
-_STALL_NODES = 200  # without a better solution
+_WHOLE_CHOICES = 12  # on/off choices; in the periods beyond them, a station may share its time between duties
+_SEARCH_SIZE = 1000  # a step gives up after (this / its variables)² nodes that find nothing better
+# The best solutions come from diving in the nonlinear relaxation. Proving them best would take far longer.
+_SETTINGS = {
+    "limits/gap": 1e-4,
+    "heuristics/nlpdiving/freq": 0,
+    "heuristics/subnlp/freq": 10,
+    "heuristics/subnlp/nodesoffset": 3000,
+    "heuristics/trysol/freq": 1,
+    "branching/pscost/priority": 1_000_000,
+    "separating/maxroundsroot": 10,
+    "propagating/obbt/freq": -1,
+    "constraints/nonlinear/tightenlpfeastol": False,
+    "misc/catchctrlc": False,
+}
 _MISS_PRICE = 100.0  # of a whole span or 1 mg/L, in what every station costs at its dearest for the whole plan
 _DOSE_PRICE = 1e-3  # of a period at the highest dose, in hours at 1 mg/L from the set point
 _MAX_PERIODS = 400
@@ -54,7 +67,9 @@ class Step:
         charges = sum(meter.rate for meter in model.rates.meters) * model.duties("power").max(initial=0)
         self._miss_price = _MISS_PRICE * (float(dearest + charges + weights * lookahead / HOUR) or 1.0)
         self._costs: list[Any] = []
-        self._shares = [self._add_duties(k) for k in self._periods]
+        choices = sum(np.log2(station.flow.shape[1]) for station in model.stations if not station.continuous)
+        whole = max(_WHOLE_CHOICES // max(choices, 1), 1)
+        self._shares = [self._add_duties(k, whole=i < whole) for i, k in enumerate(self._periods)]
         self._doses: list[list[Any]] = []
         volumes = self._add_volumes()
         if any(tank.set_point is not None or tank.low > 0 or tank.high < math.inf for tank in mixing.tanks):
@@ -75,10 +90,10 @@ class Step:
         self._scip.addCons(distance * distance <= square)
         self._costs.append(weight * self._model.seconds[period] / HOUR * square)
 
-    def _add_duties(self, k: int) -> list[Any]:
+    def _add_duties(self, k: int, *, whole: bool) -> list[Any]:
         shares = []
         for station in self._model.stations:
-            kind = "C" if station.continuous else "B"
+            kind = "B" if whole and not station.continuous else "C"
             own = [self._scip.addVar(vtype=kind, ub=float(allowed)) for allowed in station.allowed[k]]
             self._scip.addCons(self._sum(own) == 1)
             shares += own
@@ -87,16 +102,18 @@ class Step:
 
     def _add_volumes(self) -> list[list[Any]]:
         """[edge, storage], in spans."""
-        model, gains = self._model, self._model.duties("gain")
+        model, gains, low = self._model, self._model.duties("gain"), _recoverable(self._model)
         volumes = [(self._now.volumes / model.stored("span")).tolist()]
         for k, shares in zip(self._periods, self._shares, strict=True):
             volumes.append([])
             for s, storage in enumerate(model.storages):
                 span = storage.span
-                volume = self._scip.addVar(lb=storage.low[k] / span, ub=storage.high[k] / span)
+                volume = self._scip.addVar(lb=low[k, s] / span, ub=storage.high[k] / span)
                 change = (self._dot(gains[k, :, s], shares) - storage.demand[k]) * (model.seconds[k] / span)
-                price = self._miss_price * span / max(span, np.abs(gains[k, :, s]).max() * model.seconds[k])
-                self._scip.addCons(volume == volumes[-2][s] + change + self._miss(price) - self._miss(price))
+                balance = volumes[-2][s] + change
+                if storage.high.any():  # a junction's balance allows no miss
+                    balance += self._miss(self._miss_price) - self._miss(self._miss_price)
+                self._scip.addCons(volume == balance)
                 if storage.set_point is not None and storage.weight:
                     self._track(volume - storage.set_point / span, storage.weight, k)
                 volumes[-1].append(volume)
@@ -108,9 +125,11 @@ class Step:
         fed = [*(source.chlorine for source in model.sources), *(tank.inlet or 0.0 for tank in mixing.tanks)]
         aims = [max(tank.set_point or 0.0, tank.low) for tank in mixing.tanks if tank.max_dose]
         ceiling = max([*fed, *self._now.chlorine, *(2 * aim for aim in aims)])
-        before = self._now.chlorine.tolist()
+        before, passing = self._now.chlorine.tolist(), _passing_junctions(model, mixing)
         for k, shares, held in zip(self._periods, self._shares, volumes, strict=False):
             after = [scip.addVar(ub=ceiling) for _ in mixing.tanks]
+            for junction, origin in passing.items():
+                after[junction] = after[origin]
             self._doses.append([scip.addVar(ub=float(tank.max_dose > 0)) for tank in mixing.tanks])
             for s, (storage, tank) in enumerate(zip(model.storages, mixing.tanks, strict=True)):
                 inflow, dose = mixing.inflow[k, :, s], self._doses[-1][s]
@@ -119,7 +138,8 @@ class Step:
                 for origin in set(mixing.origin[inflow > 0]) - {-1}:
                     entering += self._dot(inflow * (mixing.origin == origin), shares) * after[origin]
                 excess = volume * (after[s] - mixing.left[k, s] * before[s]) + self._dot(inflow, shares) * after[s]
-                scip.addCons((excess - entering) / max(storage.span, inflow.max()) == 0)
+                if s not in passing:
+                    scip.addCons((excess - entering) / max(storage.span, inflow.max()) == 0)
                 self._costs.append(_DOSE_PRICE * (tank.weight or 1.0) * dose)
                 if tank.set_point is not None and tank.weight:
                     self._track(after[s] - tank.set_point, tank.weight, k)
@@ -144,8 +164,11 @@ class Step:
     def solve(self, seconds: float) -> tuple[Floats, Floats, float] | None:
         """The first period's shares and doses (g/s), and the objective. None if nothing was found in time."""
         scip = self._scip
-        scip.setParams({"limits/time": seconds, "limits/gap": _GAP, "limits/stallnodes": _STALL_NODES})
+        scip.setParams({"limits/time": seconds, "limits/stallnodes": math.ceil((_SEARCH_SIZE / scip.getNVars()) ** 2)})
         scip.optimize()
+        if not scip.getNSols() and scip.getStatus() == "stallnodelimit":
+            scip.setParams({"limits/stallnodes": -1, "limits/solutions": 1})
+            scip.optimize()
         if not scip.getNSols():
             return None
         shares = np.array([scip.getVal(share) for share in self._shares[0]]).round(7).clip(0, 1)
@@ -164,8 +187,29 @@ def _new_program() -> tuple[Any, Any]:
     scip = Model()
     scip.hideOutput()
     scip.setSeparating(SCIP_PARAMSETTING.FAST)
-    scip.setParams({"misc/catchctrlc": False})
+    scip.setPresolve(SCIP_PARAMSETTING.FAST)
+    scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+    scip.setParams(_SETTINGS)
     return scip, quicksum
+
+
+def _recoverable(model: BulkModel) -> Floats:
+    """[period, storage]: the least volume from which every later minimum can still be met, which a plan of a few
+    hours would not see."""
+    most = sum(station.gain.max(axis=1) for station in model.stations) - model.stored("demand")
+    filled = np.cumsum(most * model.seconds[:, None], axis=0)
+    needed = np.maximum.accumulate((model.stored("low") - filled)[::-1])[::-1] + filled
+    return np.asarray(needed.clip(model.stored("low"), model.stored("high")))
+
+
+def _passing_junctions(model: BulkModel, mixing: Mixing) -> dict[int, int]:
+    """Junctions that only pass on the chlorine of one storage, and that storage."""
+    passing: dict[int, int] = {}
+    for s, (storage, tank) in enumerate(zip(model.storages, mixing.tanks, strict=True)):
+        origins = np.unique(mixing.origin[mixing.inflow[:, :, s].any(axis=0)]).tolist()
+        if not storage.high.any() and not tank.max_dose and len(origins) == 1 and origins[0] >= 0:
+            passing[s] = passing.get(origins[0], origins[0])
+    return passing
 
 
 def _metered(model: BulkModel) -> list[Floats]:

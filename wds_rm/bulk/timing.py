@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def _runs(edges: Ints, running: Floats, used: Ints) -> list[_Run]:
 
 def _few_runs(grid: Grid, decision: int, runs: list[_Run]) -> Ints:
     while len(runs) > 1:
-        costs = [run.displacement(later) for run, later in zip(runs, runs[1:], strict=False)]
+        costs = [run.displacement(later) for run, later in pairwise(runs)]
         nearest = int(np.argmin(costs))
         if costs[nearest] > _FREE_MERGE and grid.spare_starts(_row(grid, runs)[None], np.array([decision])).min() >= 0:
             break
