@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath, refuse_overwriting, write_atomic
+from wds_rm.hydraulics.choose import start_compiling
 from wds_rm.jobs.service import check_positive, need_opcua, stopping_on_signals
 from wds_rm.jobs.setup import Setup, prepare_folder, set_up
 from wds_rm.jobs.summary import bill_summary, provenance, summary_json
@@ -102,6 +103,7 @@ def operate(
         InputError: for bad input, a login that is refused, or a journal that is in use or is another network's.
     """
     check_positive(days, "--days")
+    start_compiling()
     limits = {"max_starts": max_starts, "min_pressure": min_pressure, "no_full_tanks": no_full_tanks}
     effort = {"time_limit": time_limit, "evaluations": evaluations, "seed": seed, "workers": workers}
     times = {"start": start, "time_zone": time_zone, "hours": hours, "step": step}

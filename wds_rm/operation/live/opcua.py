@@ -27,7 +27,13 @@ _SESSION_TIMEOUT = 60_000  # ms: servers allow few sessions, and that of a kille
 _CODES = ua.StatusCodes
 _UNKNOWN_TAG = (_CODES.BadNodeIdUnknown, _CODES.BadNodeIdInvalid)
 _WRONG_LOGIN = (_CODES.BadUserAccessDenied, _CODES.BadIdentityTokenRejected, _CODES.BadIdentityTokenInvalid)
-_FRACTIONAL = (ua.VariantType.Float, ua.VariantType.Double)
+_WHOLE_RANGES = {
+    "Boolean": range(2),
+    "Byte": range(256),
+    "SByte": range(-128, 128),
+    **{f"Int{bits}": range(-(2 ** (bits - 1)), 2 ** (bits - 1)) for bits in (16, 32, 64)},
+    **{f"UInt{bits}": range(2**bits) for bits in (16, 32, 64)},
+}
 
 
 def start_loop() -> ThreadLoop:
@@ -135,24 +141,19 @@ class OpcUaScada:
         return await (await self._session()).uaclient.read(request)
 
     async def _write(self, tag: str, value: float) -> None:
-        (present,) = await self._read([tag])
-        if not _code(present).is_good() or present.Value is None:
-            raise WriteRefused(f"it cannot be read ({_code(present).name})")
-        kind = present.Value.VariantType  # servers refuse any type but the tag's own
-        if kind in _FRACTIONAL:
-            typed: float = float(value)
-        elif kind == ua.VariantType.Boolean and value in (0, 1):
-            typed = bool(value)
-        elif "Int" in kind.name or "Byte" in kind.name.removesuffix("ByteString"):
-            typed = round(value)
-        else:
-            raise WriteRefused(f"a tag of type {kind.name} cannot hold it")
-        if not math.isclose(typed, value, rel_tol=1e-6):
-            raise WriteRefused(f"a tag of type {kind.name} cannot hold it")
-        session = (await self._session()).uaclient
-        (result,) = await session.write_attributes([self._nodes[tag]], [ua.DataValue(ua.Variant(typed, kind))])
-        if not result.is_good():
-            raise WriteRefused(result.name)
+        node = (await self._session()).get_node(self._nodes[tag])
+        try:  # servers refuse any type but the tag's own
+            await node.write_value(ua.DataValue(_typed(value, await node.read_data_type_as_variant_type())))
+        except ua.UaStatusCodeError as error:
+            raise WriteRefused(ua.StatusCode(error.code).name) from None
+
+
+def _typed(value: float, kind: ua.VariantType) -> ua.Variant:
+    if kind.name in ("Float", "Double"):
+        return ua.Variant(float(value), kind)
+    if value == int(value) and int(value) in _WHOLE_RANGES.get(kind.name, ()):
+        return ua.Variant(bool(value) if kind == ua.VariantType.Boolean else int(value), kind)
+    raise WriteRefused(f"a tag of type {kind.name} cannot hold it")
 
 
 def _node_id(tag: str, study_file: str | None) -> ua.NodeId:
