@@ -77,7 +77,9 @@ def test_time_limit_too_short_for_anything_still_gives_a_result():
 
 
 def test_trade_off_does_not_rise_with_more_starts(tmp_path):
-    table = wds_rm.optimize(BASE, out=tmp_path, trade_off=True, **QUICK).trade_off
+    result = wds_rm.optimize(BASE, out=tmp_path, trade_off=True, **QUICK)
+    table = result.trade_off
+    assert table.loc[3, "total_cost"] == pytest.approx(result.optimized.total_cost)
     costs = table.loc[table["feasible"], "total_cost"]
     assert len(costs) >= 3
     assert (costs.diff().dropna() <= 1e-9).all()

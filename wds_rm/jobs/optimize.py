@@ -11,6 +11,7 @@ from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath
 from wds_rm.ga.optimize import plan_with_ga, reduce_for
 from wds_rm.ga.tradeoff import trade_off as search_trade_off
+from wds_rm.hydraulics.engine import simulate
 from wds_rm.jobs.interrupt import stopping_on_ctrl_c
 from wds_rm.jobs.result import FILES, ScheduleResult
 from wds_rm.jobs.setup import Setup, prepare_folder, set_up
@@ -18,8 +19,9 @@ from wds_rm.jobs.summary import provenance
 from wds_rm.networks.load import Source
 from wds_rm.report.findings import Findings
 from wds_rm.study.schema import Study
-from wds_rm.validation.judge import Judge
+from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Effort, Plan, Progress
+from wds_rm.validation.saving import objective
 
 _SECONDS_TO_WRITE, _SECONDS_PER_PANEL = 0.7, 0.04
 _RUNS_TO_WRITE = 3  # optimized.inp alone, perhaps twice, and the tables
@@ -127,6 +129,7 @@ def _search(setup: Setup, effort: Effort, with_trade_off: bool) -> Findings:
     verdicts = {}
     if with_trade_off and not effort.interrupt.is_set():
         verdicts = search_trade_off(judge, replace(effort, evaluations=_first_half(effort).evaluations), plan)
+        plan = _improved_by(verdicts, plan, judge, setup.study)
     notices = [*setup.notices, *plan.notices]
     if effort.interrupt.is_set():
         notices.insert(0, "The search was stopped by Ctrl-C. This is the best schedule so far.")
@@ -140,6 +143,21 @@ def _plan(study: Study, judge: Judge, effort: Effort) -> Plan:
     from wds_rm.bulk.methods import plan_with
 
     return replace(plan_with(study.method, judge, effort, study), reduced=reduction.network)
+
+
+def _improved_by(verdicts: Mapping[int, Verdict], plan: Plan, judge: Judge, study: Study) -> Plan:
+    """The trade-off searches on, and may beat the plan within the study's own limit on starts."""
+
+    def rank(verdict: Verdict) -> tuple[bool, float]:
+        return not verdict.feasible, objective(verdict.bill, judge.terms.rates)
+
+    rival = verdicts.get(study.max_starts)
+    if study.method != "ga" or not (rival and rival.feasible and rival.schedule and plan.reduced):
+        return plan
+    verdict = judge.replay(rival.schedule)  # single links may have stricter limits
+    if not verdict.feasible or rank(verdict) >= rank(plan.verdict):
+        return plan
+    return replace(plan, verdict=verdict, reduced_run=simulate(plan.reduced, judge.terms.horizon, verdict.schedule))
 
 
 def _leaving_time_to_write(effort: Effort, judge: Judge) -> Effort:

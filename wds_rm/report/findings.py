@@ -21,6 +21,10 @@ from wds_rm.validation.saving import Saving, compare_verdicts, objective
 _LEAST_SAVING = 0.05  # %: less would be printed as 0.0
 _LOW_SHARE = 0.1  # of a tank's range
 _MOST_NAMED_TANKS = 4
+_IF_NONE_IS_FEASIBLE = (
+    "Search for longer, allow more starts, or relax that limit in a study. "
+    "'wds-rm inspect' names the end levels that no schedule can reach."
+)
 
 
 def _tanks(names: Sequence[str]) -> str:
@@ -116,8 +120,9 @@ class Findings:
         """What a reader must know to weigh the saving."""
         if self.verdict.schedule is None:
             return []
-        on_saving = (self._on_stored_water(), self._on_starts()) if self.verdict.feasible else ()
-        return [remark for remark in (self._on_baseline(), *on_saving) if remark]
+        if self.verdict.feasible:
+            return list(filter(None, (self._on_baseline(), self._on_stored_water(), self._on_starts())))
+        return list(filter(None, (self._on_baseline(), self.method and _IF_NONE_IS_FEASIBLE)))
 
     def _on_baseline(self) -> str:
         faults = self.baseline.faults
@@ -137,7 +142,9 @@ class Findings:
         saving = self.saving
         if saving is None or self.amount(saving.raw) == self.amount(saving.net):
             return ""
-        stored = f"{number(abs(saving.extra_stored))} m³ {'more' if saving.extra_stored > 0 else 'less'}"
+        units = self.network.inventory.units
+        volume = f"{number(abs(saving.extra_stored) / units.volume)} {units.length_name}³"
+        stored = f"{volume} {'more' if saving.extra_stored > 0 else 'less'}"
         return (
             f"The tanks end with {stored} water than under today's controls. The net saving counts the difference, "
             f"tank by tank, at what it costs to pump: {self.amount(saving.stored_value)}."
@@ -169,7 +176,7 @@ class Findings:
         cautions = (
             (
                 low,
-                f"The schedule draws {_tanks(low)} below {_LOW_SHARE:.0%}. A study's min_level keeps a reserve.",
+                f"The schedule draws {_tanks(low)} below {_LOW_SHARE:.0%} full. A study's min_level keeps a reserve.",
             ),
             (full, f"The schedule fills {_tanks(full)} to the top. To forbid that, use --no-full-tanks."),
         )

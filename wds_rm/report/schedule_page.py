@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
-from wds_rm.common.clock import HOUR
+from wds_rm.common.clock import format_elapsed
 from wds_rm.report import style
 from wds_rm.report.chart import HALF, WIDE, Timeline
 from wds_rm.report.findings import Findings
@@ -16,7 +16,7 @@ from wds_rm.report.page import money, number, render
 from wds_rm.report.panels import Trace, tank_panels
 from wds_rm.report.pressures import pressure_panels
 from wds_rm.report.search_charts import progress_chart, trade_off_chart
-from wds_rm.report.timetable import CHEAP, DEAR, Spells, has_bands, in_words, on_spells, timetable_charts
+from wds_rm.report.timetable import CHEAP, DEAR, Spells, has_bands, in_words, on_spells, row_name, timetable_charts
 from wds_rm.validation.judge import Verdict, followed_schedule
 from wds_rm.validation.saving import objective
 
@@ -72,9 +72,10 @@ def _running_times(findings: Findings, spells: Spells, timeline: Timeline) -> li
     schedule, starts = findings.verdict.schedule, findings.verdict.starts
     return [
         [
-            link if schedule is None or link in schedule.changes else f"{link} (own controls)",
+            row_name(link, findings.terms.rates)
+            + (" (own controls)" if schedule and link not in schedule.changes else ""),
             in_words(on, timeline),
-            number(sum(stop - start for start, stop, _ in on) / HOUR, 1),
+            format_elapsed(sum(stop - start for start, stop, _ in on) // 60 * 60),
             str(starts.get(link, "")),
         ]
         for link, on in spells.items()

@@ -32,5 +32,5 @@ class Pen:
 
 BASELINE = Pen("Today's controls", GREY, 1.2)
 OPTIMIZED = Pen("New schedule", BLUE, 1.9)
-REDUCED = Pen("Reduced model", AMBER, 1.4, (1.5, 1.8))
+REDUCED = Pen("Reduced model", AMBER, 1.1, (1.8, 2.4))
 LIMIT = Pen("Limit", RED, 0.9, (5, 3))

@@ -54,7 +54,7 @@ def timetable_charts(subject: Spells, today: Spells, rates: Rates, timeline: Tim
     links = list(subject)
     if not links:
         return []
-    left = max(0.7, 0.2 + _CHARACTER * max(map(len, links)))
+    left = max(0.7, 0.2 + _CHARACTER * max(len(row_name(link, rates)) for link in links))
     charts = [_price_chart(rates, timeline, left)] if has_bands(rates) else []
     for part in np.array_split(np.arange(len(links)), math.ceil(len(links) / _ROWS_PER_CHART)):
         rows = [links[i] for i in part]
@@ -65,7 +65,9 @@ def timetable_charts(subject: Spells, today: Spells, rates: Rates, timeline: Tim
             _draw_bars(axes, [subject[link] for link in rows], -0.32, 0.12 if today else 0.32, style.BLUE)
             _draw_bars(axes, [today.get(link, []) for link in rows], 0.19, 0.33, style.GREY)
             for row, link in enumerate(rows):
-                axes.text(-0.008, row, link, ha="right", va="center", transform=axes.get_yaxis_transform())
+                axes.text(
+                    -0.008, row, row_name(link, rates), ha="right", va="center", transform=axes.get_yaxis_transform()
+                )
                 for start, stop, setting in subject[link]:
                     if setting and (stop - start) / timeline.horizon * (WIDE - left) > _CHARACTER * len(setting):
                         axes.text((start + stop) / 2, row - 0.07, setting, c="w", size=7, ha="center", va="center")
@@ -73,6 +75,11 @@ def timetable_charts(subject: Spells, today: Spells, rates: Rates, timeline: Tim
             timeline.label(axes)
         charts.append(drawn.svg)
     return charts
+
+
+def row_name(link: str, rates: Rates) -> str:
+    """Of a link among pumps. A pipe that is switched stands for a valve in it."""
+    return link if link in rates.pumps else f"{link} (valve)"
 
 
 def has_bands(rates: Rates) -> bool:
