@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,16 @@ import numpy as np
 from wds_rm.bulk.chlorine import predict_chlorine
 from wds_rm.bulk.derive import Derived
 from wds_rm.bulk.model import Answer
+from wds_rm.bulk.rounds import BEYOND_CORRECTION, Trial
 from wds_rm.bulk.set_points import observe_chlorine
 from wds_rm.common.clock import HOUR
-from wds_rm.ga.grid import Genome, Grid
+from wds_rm.ga.grid import Grid
 from wds_rm.validation.faults import Kind
-from wds_rm.validation.judge import Judge, Verdict
+from wds_rm.validation.judge import Judge
 from wds_rm.validation.saving import objective
 
 _POOR_FIT = 25.0  # % of a storage's range
 _PRESSURES = {Kind.MIN_PRESSURE, Kind.MAX_PRESSURE}
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    genome: Genome
-    verdict: Verdict
 
 
 def assess(
@@ -61,7 +55,7 @@ def assess(
             for x, ours, theirs in zip(model.storages, predicted.T, observed.T, strict=True)
         }
         notices.append(f"The predicted chlorine in the tanks is within {error:.2g} of EPANET's own quality run.")
-    if any(fault.kind in (Kind.CHLORINE, Kind.AGE) for fault in best.verdict.faults):
+    if any(fault.kind in BEYOND_CORRECTION for fault in best.verdict.faults):
         notices.append(
             "A mass-balance model knows no travel times, so it cannot meet these quality limits; ga can try."
         )

@@ -87,28 +87,28 @@ class State:
 
 class BalanceProgram:
     def __init__(self, balance: Balance, **options: Any) -> None:
-        self._program = program = Program(**options)
-        self._levers = program.variables(balance.cost, 0.0, balance.upper, balance.square)
-        volumes = program.variables(0.0, balance.low, balance.high)
+        self.program = program = Program(**options)
+        self.levers = program.variables(balance.cost, 0.0, balance.upper, balance.square)
+        self.volumes = volumes = program.variables(0.0, balance.low, balance.high)
         self._short = program.variables(np.full(volumes.shape, SHORTAGE_PRICE))
         self._surplus = program.variables(np.full(volumes.shape, SURPLUS_PRICE))
         self._overdrawn = program.variables(np.full(len(balance.licences), SHORTAGE_PRICE))
 
         rows = program.rows(balance.drift, balance.drift, (1, volumes), (-1, self._short), (1, self._surplus))
         program.add(rows[1:], -1, volumes[:-1])
-        program.add(rows[:, None, :], -balance.gain, self._levers[:, :, None])
+        program.add(rows[:, None, :], -balance.gain, self.levers[:, :, None])
         rows = program.rows(-np.inf, balance.licences, (-1, self._overdrawn))
-        program.add(rows[:, None, None], balance.licensed, self._levers)
+        program.add(rows[:, None, None], balance.licensed, self.levers)
         stations, position = np.unique(balance.owner, return_inverse=True)
-        program.add(program.rows(balance.least[:, stations], 1.0)[:, position], 1, self._levers)
+        program.add(program.rows(balance.least[:, stations], 1.0)[:, position], 1, self.levers)
 
     def restrict(self, upper: Floats) -> None:
-        self._program.cap(self._levers, upper)
+        self.program.cap(self.levers, upper)
 
     def forbid_misses(self) -> None:
         for slack in (self._short, self._surplus, self._overdrawn):
-            self._program.cap(slack, 0.0)
+            self.program.cap(slack, 0.0)
 
     def solve(self) -> State | None:
-        x = self._program.solve()
-        return None if x is None else State(x[self._levers].clip(0, 1), x[self._short] - x[self._surplus])
+        x = self.program.solve()
+        return None if x is None else State(x[self.levers].clip(0, 1), x[self._short] - x[self._surplus])

@@ -12,9 +12,9 @@ import numpy as np
 from wds_rm.bulk.derive import level_limits
 from wds_rm.bulk.model import marginal_prices
 from wds_rm.bulk.shifts import Expectation, Shifts, list_shifts
-from wds_rm.bulk.solver import Program
+from wds_rm.bulk.solver import QUICK_INTEGER, Program
 from wds_rm.bulk.survey import Survey
-from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.arrays import Bools, Floats, Ints
 from wds_rm.common.clock import HOUR
 from wds_rm.ga.grid import Genome, Grid
 from wds_rm.hydraulics.engine import DRY_MARGIN
@@ -25,38 +25,42 @@ from wds_rm.validation.faults import Kind
 from wds_rm.validation.judge import Judge, Verdict
 
 # Prices are in units of a typical day's cost.
-_MISS_PRICE = 3.0  # of a tank's whole range, a whole licence or _PRESSURE_SCALE, at one moment
-_END_WEIGHT = 4.0
-_FULL_WEIGHT = 0.2  # where a tank may fill: that wastes pumping and can make EPANET chatter
+_MISS_PRICE = 5.0  # of a tank's whole range, a whole licence or _PRESSURE_SCALE, at one moment
+_FULL_WEIGHT = 0.01  # for a tank that may fill, and must
 _START_PRICE = 5e-4
 _SHIFT_PRICE = 1e-5
 _PRESSURE_SCALE = 10.0  # m
 _MARGIN = 2e-3  # of a tank's range
 _WATCHED_JUNCTIONS = 4  # for each kind of limit
 _AT_ONCE = 3  # a limit is left out of the program if this many shifts cannot reach it
-_SOLVER = {
-    "mip_max_nodes": 1,
-    "mip_rel_gap": 0.05,
-    "mip_abs_gap": 1e-3,
-    "mip_allow_restart": False,
-    "presolve": "off",
+_SIDES = {
+    **dict.fromkeys((Kind.DRY, Kind.MIN_LEVEL, Kind.END_LEVEL, Kind.TARGET_LOW), 0),
+    **dict.fromkeys((Kind.FULL, Kind.MAX_LEVEL, Kind.TARGET_HIGH), 1),
 }
 
 
 class Corrector:
-    def __init__(self, judge: Judge, grid: Grid, survey: Survey) -> None:
+    def __init__(self, judge: Judge, grid: Grid, survey: Survey, overfilled: Bools) -> None:
+        """`overfilled` is [tank]: those that even the mass-balance model could not keep from filling."""
         self._judge, self._grid, self._survey = judge, grid, survey
         self._inventory, terms = judge.network.inventory, judge.terms
         self._any_starts = Grid(replace(terms, decisions=tuple(replace(x, max_starts=None) for x in terms.decisions)))
         self._marks = np.append(grid.seconds, terms.horizon)
         self._seconds = np.diff(self._marks)
-        tanks = self._inventory.tanks
-        self._spans = np.array([max(t.volume(t.max_level) - t.volume(t.min_level), 1.0) for t in tanks])
-        levels = np.array([level_limits(tank, terms.limits, self._marks[1:]) for tank in tanks]).T
-        self._low, self._high = self._volumes(levels[:, 0]), self._volumes(levels[:, 1])
-        self._caution = np.full((2, len(tanks)), _MARGIN)  # below and above
         self._costs = self._duty_costs()
         self._unit = sum(np.abs(table).max(axis=1).sum() for table in self._costs) / 2 or 1.0
+
+        tanks = self._inventory.tanks
+        levels = np.array([level_limits(tank, terms.limits, self._marks[1:]) for tank in tanks]).T
+        self._low, self._high = self._volumes(levels[:, 0]), self._volumes(levels[:, 1])
+        floors, self._brims = self._volumes(np.array([(tank.min_level, tank.max_level) for tank in tanks]).T)
+        pumped = sum(np.abs(group.effects[0, :, survey.layout.inflow]).max(axis=0) for group in survey.groups)
+        self._scales = np.minimum(self._brims - floors, pumped * terms.horizon / 4).clip(1.0)
+        tighter = (self._low > self._low.min(axis=0)) | (self._high < self._high.max(axis=0))
+        self._always_watched = tighter.any(axis=1) | (np.arange(1, grid.slots + 1) % grid.hour == 0)
+        may_fill = overfilled & (self._high >= self._brims).all(axis=0) & (not terms.limits.no_full_tanks)
+        self._weights = np.array([np.ones(len(tanks)), np.where(may_fill, _FULL_WEIGHT, 1.0)])  # below and above
+        self._caution = np.full((2, len(tanks)), _MARGIN)
 
     def _volumes(self, levels: Floats) -> Floats:
         return np.array([tank.volume(level) for tank, level in zip(self._inventory.tanks, levels.T, strict=True)]).T
@@ -77,14 +81,15 @@ class Corrector:
         return [np.einsum("tdx,tx->td", group.effects[:, :, priced][samples], prices) for group in survey.groups]
 
     def learn(self, verdict: Verdict) -> None:
-        """Keep further from the limits that small shifts have failed to meet."""
+        """Keep further from the limits that small shifts have failed to meet, and pay more to meet them."""
         for fault in verdict.faults:
-            if fault.kind in (Kind.DRY, Kind.MIN_LEVEL, Kind.END_LEVEL, Kind.TARGET_LOW):
-                self._caution[0, self._inventory.tank_names.index(fault.element)] += _MARGIN
-            elif fault.kind in (Kind.FULL, Kind.MAX_LEVEL, Kind.TARGET_HIGH):
-                self._caution[1, self._inventory.tank_names.index(fault.element)] += _MARGIN
+            if fault.kind in _SIDES:
+                limit = _SIDES[fault.kind], self._inventory.tank_names.index(fault.element)
+                self._caution[limit] += _MARGIN
+                self._weights[limit] *= 1.5
             elif fault.kind == Kind.CHATTER:
                 self._caution[1] += _MARGIN
+                self._weights[1] *= 3
 
     def correct(self, genome: Genome, run: Run, width: int, seconds: float, *, rearrange: bool) -> Genome:
         """Shifts of up to `width` slots. With `rearrange`, a link may gain a start by giving up another."""
@@ -98,14 +103,13 @@ class Corrector:
         if not len(shifts):
             return genome
         expected = Expectation(self._survey, grid, genome, shifts, self._seconds)
-        program = Program(**_SOLVER, time_limit=seconds)
+        program = Program(**QUICK_INTEGER, time_limit=seconds)
         costs = expected.total(self._costs) / self._unit + _START_PRICE * starts.sum(axis=1) + _SHIFT_PRICE
         chosen = program.variables(costs, 0, 1, whole=True)
         program.add(program.rows(-np.inf, spare)[shifts.decision], starts, chosen[:, None])
         self._keep_apart(program, chosen, shifts, genome)
-        volumes = expected.volumes()
-        self._hold_tanks(program, chosen, genome, run, volumes, width)
-        self._hold_pressures(program, chosen, run, expected, volumes)
+        self._hold_tanks(program, chosen, genome, run, expected)
+        self._hold_pressures(program, chosen, run, expected)
         self._hold_licences_and_peaks(program, chosen, run, expected)
         solution = program.solve()
         return genome if solution is None else grid.repair(shifts[solution[chosen] > 0.5].applied(genome))
@@ -125,23 +129,18 @@ class Corrector:
         )
         program.add(program.rows(-np.inf, np.ones(len(slot))), touches & partial[:, None], chosen[:, None])
 
-    def _hold_tanks(self, program: Program, chosen: Ints, genome: Genome, run: Run, change: Floats, width: int) -> None:
-        limits, tanks = self._judge.terms.limits, self._inventory.tanks
+    def _hold_tanks(self, program: Program, chosen: Ints, genome: Genome, run: Run, expected: Expectation) -> None:
         lacking, refused = self._hidden_volumes(genome, run)
         volumes = self._volumes(run.levels_at(self._marks[1:]))
-        turning = np.append(np.diff(genome).any(axis=0), True) | (np.arange(1, len(volumes) + 1) % self._grid.hour == 0)
-        turning |= (np.diff(self._low, axis=0, prepend=self._low[:1]) > 0).any(axis=1)
-        turning |= (np.diff(self._high, axis=0, prepend=self._high[:1]) < 0).any(axis=1)
-        may_fill = [not limits.no_full_tanks and tank.name not in limits.max_level for tank in tanks]
-        upper_weights = np.where(np.logical_and(may_fill, self._high >= self._high.max(axis=0)), _FULL_WEIGHT, 1.0)
-        lower_weights = np.ones_like(volumes)
-        lower_weights[-1] = _END_WEIGHT
-        caution = np.minimum(self._caution[:, None], (self._high - self._low).clip(0) / self._spans / 2)
-        for sign, margins, weights in (
-            (1, (volumes - lacking - self._low) / self._spans - caution[0], lower_weights),
-            (-1, (self._high - volumes - refused) / self._spans - caution[1], upper_weights),
-        ):
-            _hold(program, chosen, margins[turning], sign * change[:, turning] / self._spans, weights[turning])
+        watched = np.append(np.diff(genome).any(axis=0), True) | self._always_watched
+        caution = np.minimum(self._caution[:, None], (self._high - self._low).clip(0) / self._scales / 2)
+        sides = (
+            (volumes - lacking - self._low, expected.volumes(room=(self._brims - volumes).clip(0))),
+            (self._high - volumes - refused, -expected.volumes()),
+        )
+        for (margins, changes), spare, weights in zip(sides, caution, self._weights, strict=True):
+            margins = margins / self._scales - spare
+            _hold(program, chosen, margins[watched], changes[:, watched] / self._scales, weights)
 
     def _hidden_volumes(self, genome: Genome, run: Run) -> tuple[Floats, Floats]:
         """[slot, tank]: a replay stops a level at the tank's limits. These are the water that an empty tank has lacked
@@ -167,7 +166,7 @@ class Corrector:
         lacking, refused = by_slot(-moved.clip(max=0) * empty), by_slot(moved.clip(0) * full)
         return lacking[1:], refused[1:] * (np.diff(refused, axis=0) > 0)
 
-    def _hold_pressures(self, program: Program, chosen: Ints, run: Run, expected: Expectation, volumes: Floats) -> None:
+    def _hold_pressures(self, program: Program, chosen: Ints, run: Run, expected: Expectation) -> None:
         survey, bounds = self._survey, self._judge.head_bounds(run.served)
         steps = run.step_at(self._grid.seconds)
         for sign, margins in ((1, run.heads - bounds.low), (-1, bounds.high - run.heads)):
@@ -176,7 +175,7 @@ class Corrector:
             if (watched := watched[np.isfinite(worst[watched])]).size:
                 columns = survey.layout.heads.start + watched
                 change = expected.readings(columns)
-                change[:, 1:] += volumes[:, :-1] @ survey.by_volume[:, columns]
+                change[:, 1:] += expected.volumes()[:, :-1] @ survey.by_volume[:, columns]
                 least = np.minimum.reduceat(margins[:, watched], steps).clip(-2 * _PRESSURE_SCALE)
                 _hold(program, chosen, least / _PRESSURE_SCALE - _MARGIN, sign * change / _PRESSURE_SCALE, 1.0)
 
@@ -188,7 +187,7 @@ class Corrector:
             drawn = expected.readings(layout.supply)[:, counted, source] @ self._seconds[counted]
             unit = max(licence.volume, 1.0)
             left = (licence.volume - outcome.supplied[0, counted, source].sum()) / unit - _MARGIN
-            _hold(program, chosen, np.array([left]), -drawn[:, None] / unit, _END_WEIGHT)
+            _hold(program, chosen, np.array([left]), -drawn[:, None] / unit, 1.0)
         for m, meter in enumerate(terms.rates.meters):
             counted = within(self._marks, meter.periods)
             change = expected.readings(layout.power)[:, counted] @ np.isin(run.pumps, meter.pumps)

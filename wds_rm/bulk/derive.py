@@ -28,6 +28,11 @@ class Derived:
     lumps: Floats  # [tank, storage]: 1 where the tank is part of the storage
     barred: int  # duties that break a pressure limit in some period
 
+    def overfilled(self, shares: Floats) -> Bools:
+        """[tank]"""
+        above = self.model.volumes(shares)[1:] - self.model.stored("high")
+        return np.asarray(self.lumps @ (above.max(axis=0) > _MARGIN * self.model.stored("span")) > 0)
+
     def shares(self, grid: Grid, genome: Genome) -> Floats:
         """What a genome does, in the model's terms."""
         edges = self.model.edges

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -32,10 +32,12 @@ Ceilings = tuple[int, ...]  # for each of the program's ladders, a rung
 class Ladder:
     """The ceilings that one station can have on one meter."""
 
-    station: int
     meter: int
     kw: Floats  # [rung], ascending
     rung: Ints  # [period, duty of the model]: the lowest that allows it
+
+    def reached(self, shares: Floats) -> int:
+        return int(self.rung[shares > _USED].max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,20 +47,38 @@ class Solution:
     reached: Ceilings  # the lowest that allow it
 
 
+class DutyLevers:
+    """The balance with one lever for each duty beyond duty 0: the part of a period that is spent at it."""
+
+    def __init__(self, model: BulkModel) -> None:
+        self._rests = np.array([column.start for column in model.columns])
+        self.duties = np.setdiff1d(np.arange(len(model.owner)), self._rests)
+        cost = model.cost[:, self.duties] - model.cost[:, self._rests[model.owner[self.duties]]]
+        cost += np.abs(cost) * _TIE_BREAK * self.duties / len(model.owner)
+        self.balance = Balance.of(model, self.duties, cost, np.zeros_like(cost))
+
+    def under_ceilings(self, ceilings: Iterable[tuple[Ladder, int]]) -> Balance:
+        upper = self.balance.upper.copy()
+        for ladder, rung in ceilings:
+            upper *= ladder.rung[:, self.duties] <= rung
+        return replace(self.balance, upper=upper)
+
+    def shares(self, state: State) -> Floats:
+        shares = np.zeros((len(state.levers), len(self.duties) + len(self._rests)))
+        shares[:, self.duties] = state.levers * (state.levers > _USED)
+        shares[:, self._rests] = (1 - np.add.reduceat(shares, self._rests, axis=1)).clip(0)
+        return shares
+
+
 class DutyProgram:
     """The linear program, to be solved again and again under different ceilings."""
 
     def __init__(self, model: BulkModel) -> None:
-        self._model, self.ladders, self.solved = model, _ladders(model), 0
-        self._rests = np.array([column.start for column in model.columns])
-        self._duties = np.setdiff1d(np.arange(len(model.owner)), self._rests)
-        cost = model.cost[:, self._duties] - model.cost[:, self._rests[model.owner[self._duties]]]
-        cost += np.abs(cost) * _TIE_BREAK * self._duties / len(model.owner)
-        self._balance = Balance.of(model, self._duties, cost, np.zeros_like(cost))
-        self._program = BalanceProgram(self._balance)
+        self._model, self._levers, self.ladders, self.solved = model, DutyLevers(model), ladders_of(model), 0
+        self._program = BalanceProgram(self._levers.balance)
         self.top: Ceilings = tuple(len(ladder.kw) - 1 for ladder in self.ladders)
         self.unrestricted = self._solution(state := self._solve())
-        if state is not None and state.penalty(self._balance) < _USED:
+        if state is not None and state.penalty(self._levers.balance) < _USED:
             self._program.forbid_misses()
 
     def charge(self, ceilings: Sequence[int]) -> float:
@@ -71,10 +91,7 @@ class DutyProgram:
 
     def under(self, ceilings: Ceilings) -> Solution | None:
         """None if these ceilings leave too little capacity."""
-        upper = self._balance.upper.copy()
-        for ladder, rung in zip(self.ladders, ceilings, strict=True):
-            upper *= ladder.rung[:, self._duties] <= rung
-        self._program.restrict(upper)
+        self._program.restrict(self._levers.under_ceilings(zip(self.ladders, ceilings, strict=True)).upper)
         return self._solution(self._solve())
 
     def _solve(self) -> State | None:
@@ -84,25 +101,23 @@ class DutyProgram:
     def _solution(self, state: State | None) -> Solution | None:
         if state is None:
             return None
-        shares = np.zeros(self._model.cost.shape)
-        shares[:, self._duties] = state.levers * (state.levers > _USED)
-        shares[:, self._rests] = (1 - np.add.reduceat(shares, self._rests, axis=1)).clip(0)
-        reached = tuple(int(ladder.rung[shares > _USED].max()) for ladder in self.ladders)
-        return Solution(shares, state.merit(self._balance) * self._balance.cost_unit, reached)
+        shares, balance = self._levers.shares(state), self._levers.balance
+        reached = tuple(ladder.reached(shares) for ladder in self.ladders)
+        return Solution(shares, state.merit(balance) * balance.cost_unit, reached)
 
 
-def _ladders(model: BulkModel) -> list[Ladder]:
+def ladders_of(model: BulkModel) -> list[Ladder]:
     ladders = []
     for m, meter in enumerate(model.rates.meters):
         counted = within(model.edges, meter.periods)
-        for n, (station, column) in enumerate(zip(model.stations, model.columns, strict=True)):
+        for station, column in zip(model.stations, model.columns, strict=True):
             power = station.power[counted][:, :, np.isin(model.rates.pumps, meter.pumps)].sum(axis=2)
             if power.any():
                 peaks = power.max(axis=0).round(3)
                 kw, rungs = np.unique(peaks.clip(peaks[0]), return_inverse=True)
                 rung = np.zeros(model.cost.shape, dtype=int)
                 rung[counted, column] = rungs
-                ladders.append(Ladder(n, m, kw, rung))
+                ladders.append(Ladder(m, kw, rung))
     return ladders
 
 

@@ -102,11 +102,15 @@ class Expectation:
             np.add.at(change, shift, table[slot, after] - table[slot, before])
         return change
 
-    def volumes(self) -> Floats:
-        """[shift, slot, tank], at the slot's end. A fuller tank passes water on to others, or takes less."""
+    def volumes(self, room: Floats | None = None) -> Floats:
+        """[shift, slot, tank], at the slot's end. A fuller tank passes water on to others, or takes less; and none
+        gains more than its `room`, [slot, tank]."""
         inflow = self._survey.layout.inflow
         change = self.readings(inflow) * self._seconds[:, None].astype(np.float32)
         carried = expm(self._survey.by_volume[:, inflow] * self._seconds[0])
-        for slot in range(1, len(self._seconds)):
-            change[:, slot] += change[:, slot - 1] @ carried
+        for slot in range(len(self._seconds)):
+            if slot:
+                change[:, slot] += change[:, slot - 1] @ carried
+            if room is not None:
+                np.minimum(change[:, slot], room[slot], out=change[:, slot])
         return change

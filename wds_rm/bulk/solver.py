@@ -12,6 +12,15 @@ from scipy import sparse
 
 from wds_rm.common.arrays import Floats, Ints
 
+# A good answer from the root's heuristics, with no proof. Unlike a time limit, this repeats exactly.
+QUICK_INTEGER: dict[str, Any] = {
+    "mip_max_nodes": 1,
+    "mip_rel_gap": 0.05,
+    "mip_abs_gap": 1e-3,
+    "mip_allow_restart": False,
+    "presolve": "off",
+}
+
 
 class Program:
     """Minimises cost·x + square·x². Variables and rows are added in blocks of any shape, and named by their indices."""

@@ -1,0 +1,89 @@
+"""Replay, correct, and replay again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import cycle
+
+from wds_rm.bulk.correction import Corrector
+from wds_rm.ga.grid import Genome, Grid
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.judge import Judge, Verdict
+from wds_rm.validation.plan import Effort, Progress
+from wds_rm.validation.saving import objective
+
+MAX_PROGRAM_SECONDS = 20.0
+BEYOND_CORRECTION = {Kind.CHLORINE, Kind.AGE}
+_MAX_CORRECTIONS = 60
+_PATIENCE = 6  # corrections in a row that find nothing cheaper than a feasible schedule
+_WIDEST = (1, 2, 4)  # hours by which a switch may move, in turn
+_FINEST_TRIES = 3
+_SMALL_GAIN = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    genome: Genome
+    verdict: Verdict
+
+    @property
+    def miss(self) -> float:
+        """Each kind of fault counts from 1 to 2 for each tank, by its size. One that spoils the run counts for many."""
+        worst: dict[tuple[Kind, str], float] = {}
+        for fault in self.verdict.faults:
+            where = "" if fault.kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE, *BEYOND_CORRECTION) else fault.element
+            gap, spoils = abs(fault.value - fault.limit), not fault.element or fault.kind == Kind.DRY
+            worst.setdefault((fault.kind, where), 1 + gap / (1 + gap) + 100 * spoils)
+        return sum(worst.values()) + 1e6 * (not self.verdict.run.finished)
+
+
+class Rounds:
+    """Shifts get finer until they gain nothing, and then widen again from the best schedule so far."""
+
+    def __init__(self, judge: Judge, grid: Grid, corrector: Corrector, effort: Effort, genome: Genome) -> None:
+        self._judge, self._grid, self._corrector, self._effort = judge, grid, corrector, effort
+        self.first = self.best = Trial(genome, judge.replay(grid.schedule(genome)))
+        self.progress: list[Progress] = []
+        self._idle = 0
+        self._note(self.first)
+
+    def _cost(self, trial: Trial) -> float:
+        return objective(trial.verdict.bill, self._judge.terms.rates)
+
+    def _note(self, trial: Trial) -> None:
+        cost = self._cost(self.best)
+        gained = (trial.miss, self._cost(trial)) < (self.best.miss, cost - _SMALL_GAIN * abs(cost))
+        self._idle = 0 if gained else self._idle + 1
+        self.best = min(self.best, trial, key=lambda trial: (trial.miss, self._cost(trial)))
+        count, effort = len(self.progress) + 1, self._effort
+        self.progress.append(Progress("correcting", effort.elapsed, count, self._cost(self.best), not self.best.miss))
+        effort.on_progress(self.progress[-1])
+
+    def _done(self, polish: bool) -> bool:
+        most = min(self._effort.evaluations or _MAX_CORRECTIONS, _MAX_CORRECTIONS)
+        settled = {fault.kind for fault in self.best.verdict.faults} <= BEYOND_CORRECTION
+        spent = self._effort.remaining <= 0 or len(self.progress) >= most
+        return spent or (settled and (not polish or self._idle >= _PATIENCE))
+
+    def run(self, *, polish: bool) -> None:
+        """Until the schedule is feasible, and with `polish` for as long as it then gets cheaper."""
+        hour, trial = self._grid.hour, self.first
+        for widest in cycle(_WIDEST):
+            halved = [widest * hour >> halvings for halvings in range((widest * hour).bit_length() - 1)]
+            for width in (*halved, *[1] * _FINEST_TRIES):
+                if self._done(polish):
+                    return
+                before, trial = trial, self._corrected(trial, width)
+                if width == 1 and trial is before and trial.verdict.feasible:
+                    break
+            trial = self.best if self.best.verdict.feasible else trial
+
+    def _corrected(self, trial: Trial, width: int) -> Trial:
+        if width == 1:
+            self._corrector.learn(trial.verdict)
+        seconds, grid = max(min(self._effort.remaining / 2, MAX_PROGRAM_SECONDS), 0.0), self._grid
+        genome = self._corrector.correct(trial.genome, trial.verdict.run, width, seconds, rearrange=width >= grid.hour)
+        changed = Trial(genome, self._judge.replay(grid.schedule(genome))) if (genome != trial.genome).any() else trial
+        self._note(changed)
+        # A run that EPANET gave up says nothing about where the schedule stands.
+        return changed if changed.verdict.run.finished or not trial.verdict.run.finished else trial

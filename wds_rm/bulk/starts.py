@@ -1,0 +1,56 @@
+"""The operation nearest to an answer that needs no more starts than are allowed.
+
+The methods know nothing of starts. Here each link is either on or off at the edge of each period, and so may run for
+a part of a period only if it switches in it. An integer program keeps the volumes near the answer's at the least cost.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wds_rm.bulk.balance import BalanceProgram
+from wds_rm.bulk.derive import Derived
+from wds_rm.bulk.lp import DutyLevers, ladders_of
+from wds_rm.bulk.solver import QUICK_INTEGER, Program
+from wds_rm.common.arrays import Floats, Ints
+from wds_rm.common.clock import DAY
+from wds_rm.ga.grid import Grid
+from wds_rm.study.terms import Decision, Terms
+
+_MAX_STATES = 600  # beyond this many the program is too slow, and runs are only joined
+_DISTANCE_PRICE = 0.005  # of one period's pumping, for each period that it comes early or late
+_START_PRICE = 0.02  # in periods of pumping
+
+
+def limit_starts(derived: Derived, grid: Grid, terms: Terms, shares: Floats, seconds: float) -> Floats:
+    model = derived.model
+    if len(model.edges) * len(terms.decisions) > _MAX_STATES or seconds <= 0:
+        return shares
+    levers = DutyLevers(model)
+    balance = levers.under_ceilings([(ladder, ladder.reached(shares)) for ladder in ladders_of(model)])
+    problem = BalanceProgram(balance, **QUICK_INTEGER, time_limit=seconds)
+    program = problem.program
+    aim = np.cumsum(np.einsum("kl,kls->ks", shares[:, levers.duties], balance.gain) + balance.drift, axis=0)
+    aim = aim.clip(balance.low, balance.high)
+    above, below = (program.variables(np.full(aim.shape, _DISTANCE_PRICE)) for _ in range(2))
+    program.rows(aim, aim, (1, problem.volumes), (-1, above), (1, below))
+    days = (model.edges[:-1] + terms.day_elapsed) // DAY
+    for group, column in zip(derived.survey.groups, model.columns, strict=True):
+        own = problem.levers[:, np.isin(levers.duties, range(column.start, column.stop))]
+        for member, genes in zip(group.members, group.genes.T, strict=True):
+            _switch_once(program, own[:, genes[1:] > 0], terms.decisions[member], days, grid.start_limits[member])
+    state = problem.solve()
+    return shares if state is None else levers.shares(state)
+
+
+def _switch_once(program: Program, running: Ints, decision: Decision, days: Ints, limits: Ints) -> None:
+    """`running` is [period, duty]: the levers under which the link is on."""
+    on = program.variables(np.zeros(len(running) + 1), 0, 1, whole=True)
+    program.add(program.rows(np.full(len(running), -1.0), 0.0, (-1, on[:-1]), (-1, on[1:]))[:, None], 1, running)
+    starts = program.variables(np.full(len(running), _START_PRICE))
+    program.rows(np.zeros(len(running)), np.inf, (1, starts), (1, on[:-1]), (-1, on[1:]))
+    program.add(program.rows(-np.inf, limits)[days], 1, starts)
+    if past := decision.past:
+        program.rows(*[float(past.setting != decision.off)] * 2, (1, on[0]))
+    else:
+        program.rows(0.0, 0.0, (1, on[0]), (-1, on[-1]))
