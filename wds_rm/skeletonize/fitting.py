@@ -18,6 +18,7 @@ _GROUND = 1e-6  # m²/s: holds a node that closed gates cut off at its true head
 _NEWTON_STEPS = 12
 _DAMPING = 0.01  # the share of the squared error that a step must save to change a resistance e-fold
 _LARGEST_STEP = 1.5
+_OUTLIER = 3.0  # times the upper quartile
 _LOSSES = (1e-4, 1e3)  # m at the typical flow: a fit makes no pipe easier or harder than this
 _FITTED_GROUPS, _FITTED_SHARE = 12, 0.01  # smaller demands stay where the elimination put them
 
@@ -36,7 +37,7 @@ class Solution:
             flows = np.sign(self._true_drops) * pipes.flow * ratio ** (1 / pipes.exponent)
         self.flows = flows * self._is_open
         self._iterate()
-        self.weights = self._at_all_nodes(zone.weights) + _HEAD_WEIGHT / np.sqrt(size)
+        self.weights = zone.trust * (self._at_all_nodes(zone.weights) + _HEAD_WEIGHT / np.sqrt(size))
         self.residuals = self.weights * self.head_errors
         self.squared_error = float(np.nan_to_num(np.square(self.residuals).sum() / len(self.flows), nan=np.inf))
 
@@ -160,6 +161,14 @@ def _bounded_step(matrix: Floats, gradient: Floats, lowest: Floats) -> Floats:
         if not (below := step < lowest).any():
             return step
         held |= below
+
+
+def discount_outliers(solution: Solution) -> Solution:
+    """Trust an instant less if it is missed by far more than most. EPANET can stop before small flows converge."""
+    zone = solution.zone
+    errors = np.linalg.norm(solution.residuals / zone.trust, axis=1, keepdims=True)
+    usual = max(_OUTLIER * float(np.quantile(errors, 0.75)), 1e-4)
+    return Solution(replace(zone, trust=usual / np.maximum(errors, usual)), solution.mesh, solution.flows)
 
 
 def fit(solution: Solution, steps: int) -> Solution:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wds_rm.skeletonize.elimination import Elimination
-from wds_rm.skeletonize.fitting import Solution, fit
+from wds_rm.skeletonize.fitting import Solution, discount_outliers, fit
 from wds_rm.skeletonize.pruning import apply_moves, compatible, rank_moves
 from wds_rm.skeletonize.zones import Mesh, Zone
 
@@ -50,10 +50,11 @@ class Ladder:
         if self._spare <= extra:
             self._extras.clear()
             self._rungs.append(Rung(0.0, zone.mesh))
-            return Solution(zone, replace(zone.mesh, demands=zone.mesh.demands.toarray()))
+            return discount_outliers(Solution(zone, replace(zone.mesh, demands=zone.mesh.demands.toarray())))
         elimination = Elimination(zone.mesh, zone.ports, zone.heads(zone.mesh.nodes))
         elimination.add_nodes(extra, zone.multipliers, self._rng)
-        return fit(Solution(zone, elimination.reduced(_LEAST_SHARE)), 8)
+        rough = fit(discount_outliers(Solution(zone, elimination.reduced(_LEAST_SHARE))), 4)
+        return fit(discount_outliers(rough), 4)
 
     def _descend(self, solution: Solution, limit: float) -> None:
         while True:

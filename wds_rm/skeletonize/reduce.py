@@ -11,7 +11,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from wds_rm.common.arrays import Floats
-from wds_rm.common.clock import DAY
+from wds_rm.common.clock import DAY, format_elapsed
 from wds_rm.common.errors import unknown_name
 from wds_rm.hydraulics.interface import Gauge
 from wds_rm.networks.edits import with_out_of_service
@@ -121,6 +121,11 @@ def reduce_network(
         notices.append(f"No fitted model came within {limit:g}%, so the network was reduced by exact steps only.")
     if chosen.errors.worst > limit:
         notices.append(_missed(chosen.errors, limit, method))
+    if used != "exact" and chosen.errors.until < horizon / 2:
+        notices.append(
+            f"Under most trial schedules a tank runs dry, or EPANET cannot balance the full model, by"
+            f" {format_elapsed(chosen.errors.until // 60 * 60)}. The reduced model was checked only up to such moments."
+        )
     return Reduction(network, links, used, limit, tuple(notices), chosen)
 
 

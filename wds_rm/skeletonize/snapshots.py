@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
+from statistics import median
 
 import numpy as np
 
 from wds_rm.common.arrays import Bools, Floats, Ints
-from wds_rm.common.clock import DAY
 from wds_rm.hydraulics.engine import DRY_MARGIN, Engine, Recorder
 from wds_rm.hydraulics.interface import CHATTER_STEP
 from wds_rm.hydraulics.run import Run
@@ -20,9 +21,10 @@ from wds_rm.skeletonize.pipes import LEAST_FLOW
 from wds_rm.skeletonize.trials import Errors, max_chatter, measure_errors, sound_until, vary_schedules
 from wds_rm.study.schedule import Schedule
 
-_TRAINING = ((1, 1.0), (3, 1.0), (1, 0.7), (6, 1.0), (1, 1.0), (2, 1.3), (2, 1.0), (6, 0.6))  # flips, demand factor
+# Each run to fit to: how often in a day each link is reversed, and the factor on demand.
+_TRAINING = ((1, 1.0), (3, 0.7), (2, 1.3), (6, 1.0), (1, 1.0), (3, 1.0), (2, 1.0), (6, 0.6))
 _CHECK_FLIPS = (1, 1, 2)
-_CHECKS = 7
+_RUNS = ((2e5, 8, 7), (2e6, 5, 5), (np.inf, 3, 3))  # up to so many links × steps in a run: runs to fit to, and to check
 _PER_RUN = 24  # snapshots
 _ACTIVE = 2
 _IMBALANCE = 0.002  # at a junction, of the largest flow
@@ -62,20 +64,24 @@ class Trials:
         with Engine(network, horizon) as engine:
             today = self._sample(engine, None, 1.0)
         from_today = len(self._rows)
-        flips, factors = zip(*_TRAINING[: max(3, len(_TRAINING) * DAY // horizon)], strict=True)
+        work = len(today.times) * len(self._inventory.links)
+        fitted, checked = next(counts for most, *counts in _RUNS if work <= most)
+        flips, factors = zip(*_TRAINING[:fitted], strict=True)
+        unseen = list(islice(vary_schedules(self._inventory, today, links, _CHECK_FLIPS, self._rng), checked))
+        self._unseen = unseen if links else unseen[:1]
+        self._today, pool = today, ThreadPoolExecutor(1)
+        self._truths = pool.submit(self._run_all, network, self._unseen)  # needed only once there is a model to check
+        pool.shutdown(wait=False)
         with Engine(network, horizon, links) as engine:
             drawn = vary_schedules(self._inventory, today, links, flips, self._rng)
             for schedule, factor in zip(drawn, factors, strict=False):
                 self._sample(engine, schedule, factor)
-            unseen = vary_schedules(self._inventory, today, links, _CHECK_FLIPS, self._rng)
-            checks = [(schedule, self._run(engine, schedule)) for schedule in islice(unseen, _CHECKS if links else 1)]
-            checks += [(schedule, self._sample(engine, schedule, 1.0)) for schedule in given]
-        self._checks = [(schedule, run, sound_until(self._inventory, run, today)) for schedule, run in checks]
-        self._given = len(given)
+            self._given = [(schedule, self._sample(engine, schedule, 1.0)) for schedule in given]
         self.snapshots = self._collect(from_today)
 
-    def _run(self, engine: Engine, schedule: Schedule) -> Run:
-        return engine.run(schedule, nodes=(), max_chatter=max_chatter(self._horizon))
+    def _run_all(self, network: Network, schedules: Sequence[Schedule]) -> list[Run]:
+        with Engine(network, self._horizon, self._links) as engine:
+            return [engine.run(schedule, nodes=(), max_chatter=max_chatter(self._horizon)) for schedule in schedules]
 
     def _sample(self, engine: Engine, schedule: Schedule | None, demand_factor: float) -> Run:
         """One run, with a snapshot at the first balanced step after each of some random times."""
@@ -134,13 +140,14 @@ class Trials:
 
     def check(self, reduced: Network) -> Errors:
         """The median errors under the unseen schedules, or those under a given schedule where they are larger."""
-        with Engine(reduced, self._horizon, self._links) as engine:
-            errors = [
-                measure_errors(self._inventory, truth, self._run(engine, schedule), until)
-                for schedule, truth, until in self._checks
-            ]
-        count = len(errors) - self._given
-        middle = sorted(errors[:count], key=lambda error: error.tank)[count // 2]
-        energy = float(np.median([error.energy for error in errors[:count]]))
-        tanks = np.max([error.tanks for error in (middle, *errors[count:])], axis=0)
-        return Errors(tanks, max([energy, *(error.energy for error in errors[count:])]))
+        runs = self._run_all(reduced, [*self._unseen, *(schedule for schedule, _ in self._given)])
+        errors = [
+            measure_errors(self._inventory, truth, run, sound_until(self._inventory, truth, run, self._today))
+            for truth, run in zip([*self._truths.result(), *(truth for _, truth in self._given)], runs, strict=True)
+        ]
+        unseen, given = errors[: len(self._unseen)], errors[len(self._unseen) :]
+        return Errors(
+            max([median(error.tank for error in unseen), *(error.tank for error in given)]),
+            max([median(error.energy for error in unseen), *(error.energy for error in given)]),
+            round(median(error.until for error in unseen)),
+        )

@@ -18,6 +18,9 @@ from wds_rm.study.schedule import CLOSED, OPEN, Schedule
 
 CHATTER_PER_DAY = 100  # very short steps, after which a trial is given up
 _MAX_SHIFT = 6  # hours
+_LEAST_KWH = 0.01
+_NEARLY_DRY = 0.01  # m: EPANET stops a tank within a second of its minimum
+_CREATED = 1e-3  # of all demand
 
 
 def vary_schedules(
@@ -47,24 +50,28 @@ def max_chatter(horizon: int) -> int:
     return CHATTER_PER_DAY * -(-horizon // DAY)
 
 
-def sound_until(inventory: Inventory, run: Run, today: Run) -> int:
-    """The second at which a run stops meaning anything: it is unbalanced, or a tank runs dry that today does not."""
-    floor = np.array([tank.min_level + DRY_MARGIN for tank in inventory.tanks])
-    lasting = (today.levels[1:] > floor).all(axis=0)
-    broken = run.unbalanced | (run.levels <= floor)[:, lasting & (run.levels[0] > floor)].any(axis=1)
-    return int(run.times[broken.argmax() if broken.any() else -1])
+def sound_until(inventory: Inventory, truth: Run, run: Run, today: Run) -> int:
+    """The second up to which the full model's run can be held against a reduced model's.
+
+    That ends with an unbalanced step, or when a tank runs dry that today does not. Whether a dry tank goes on giving
+    water hangs on a rounding in EPANET, so where the two runs differ in that, it ends when any tank runs dry.
+    """
+    floor = np.array([tank.min_level + _NEARLY_DRY for tank in inventory.tanks])
+    dry = truth.levels <= floor
+    dries = dry[1:] & ~dry[:-1]
+    if abs(truth.created - run.created) < _CREATED:
+        dries = dries[:, (today.levels[1:] > floor).all(axis=0)]
+    broken = truth.unbalanced | np.append(False, dries.any(axis=1))
+    return int(truth.times[broken.argmax() if broken.any() else -1])
 
 
 @dataclass(frozen=True, eq=False)
 class Errors:
     """Of a reduced model in one run, in per cent."""
 
-    tanks: Floats  # each tank's worst hourly error, of its range
+    tank: float  # the worst tank's worst hourly error, of its range
     energy: float  # of all pumps together
-
-    @property
-    def tank(self) -> float:
-        return float(self.tanks.max(initial=0.0))
+    until: int  # the second up to which the two were compared
 
     @property
     def worst(self) -> float:
@@ -77,11 +84,15 @@ def kwh_until(run: Run, second: int) -> Floats:
     return np.diff(run.times.clip(max=second), append=min(run.times[-1], second)) @ run.power / HOUR
 
 
-def measure_errors(inventory: Inventory, truth: Run, run: Run, until: int) -> Errors:
-    """Compare up to a second. A reduced model that stops before then keeps its last levels."""
+def level_errors(inventory: Inventory, truth: Run, run: Run, until: int) -> Floats:
+    """Each tank's worst hourly error up to a second, in per cent of its range. A run that stops keeps its levels."""
     hours = np.append(np.arange(0, until, HOUR), until)
     levels = run.levels_at(hours)[:, [run.tanks.index(tank) for tank in truth.tanks]]
     ranges = np.array([max(tank.max_level - tank.min_level, DRY_MARGIN) for tank in inventory.tanks])
+    return 100 * np.abs(levels - truth.levels_at(hours)).max(axis=0) / ranges
+
+
+def measure_errors(inventory: Inventory, truth: Run, run: Run, until: int) -> Errors:
     true_kwh, kwh = kwh_until(truth, until).sum(), kwh_until(run, until).sum()
-    tanks = 100 * np.abs(levels - truth.levels_at(hours)).max(axis=0) / ranges
-    return Errors(tanks, float(100 * abs(kwh - true_kwh) / max(true_kwh, kwh, 1e-3)))
+    energy = 100 * abs(kwh - true_kwh) / (true_kwh if true_kwh > _LEAST_KWH else max(kwh, _LEAST_KWH))
+    return Errors(float(level_errors(inventory, truth, run, until).max(initial=0.0)), float(energy), until)

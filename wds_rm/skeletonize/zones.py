@@ -27,7 +27,7 @@ _LEAST_DROP = 2.0  # m: an open valve loses almost nothing, but the pipes beyond
 _RESERVOIR = 1e3  # m²/s
 _TRICKLE = 3e-7  # m³/s: what EPANET lets through a closed link is less
 _WATCHED_WEIGHT = 0.01  # per m: a metre at a junction that a limit reads weighs like 1% of a tank
-_PUMP_WEIGHT = 0.5  # of a pump's relative error in flow
+_PUMP_WEIGHT = 0.7  # of the relative error in the flow of a pump that does all the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,7 @@ class Zone:
     stiffness: Floats  # [instant, port]: how much more would leave for each metre of head
     weights: Floats  # [instant, port]: what a metre of error counts for, as a share of a tank
     protection: Protection
+    trust: Floats | float = 1.0  # [instant, 1]: less where EPANET's own solution seems to be off
 
     @property
     def ports(self) -> int:
@@ -146,7 +147,10 @@ def _surroundings(inventory: Inventory, snapshots: Snapshots, storage: Floats) -
     # A one-point pump curve gives 1.5 Q/H at its duty, and a quadratic loss 0.5 Q/H.
     slope = running * typical * np.where(kinds == LinkKind.PUMP, 1.5, 0.5) / np.maximum(drop, _LEAST_DROP)
     at_ends = [np.where(active, (kinds == held) * typical / _STIFFEST, slope) for held in (LinkKind.PSV, LinkKind.PRV)]
-    per_flow = [_MEMORY / storage[other] + (kinds == LinkKind.PUMP) * _PUMP_WEIGHT / typical for other in ends.T[::-1]]
+    sound = snapshots.plausible[:, ends].all(axis=2)
+    work = (kinds == LinkKind.PUMP) * (flows * drop * sound).mean(axis=0)
+    of_energy = _PUMP_WEIGHT * np.sqrt(work / max(work.sum(), _TRICKLE)) / typical
+    per_flow = [_MEMORY / storage[other] + of_energy for other in ends.T[::-1]]
 
     fixed = np.flatnonzero(inventory.node_kinds != NodeKind.JUNCTION)
     own = np.tile([_RESERVOIR, 0.0], (len(fixed), 1))
