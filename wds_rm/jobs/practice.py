@@ -133,12 +133,12 @@ def _run(
     stop: threading.Event,
     tell: Callable[[str], None],
 ) -> Iterator[PlantState]:
-    has_controller = was_controlled = False
+    heartbeats, was_controlled = [0, 0], False  # as counted before the last two ticks
     while plant.state.second < until and not stop.wait(plant.tick_length / speed):
-        deadline = time.monotonic() + _PATIENCE * has_controller
+        deadline = time.monotonic() + _PATIENCE * (plant.heartbeats > heartbeats[0])
         while time.monotonic() < deadline and not stop.is_set() and not plant.answered.wait(_GLANCE):
             pass
-        has_controller = plant.answered.is_set()
+        heartbeats = [heartbeats[1], plant.heartbeats]
         if plant.is_controlled != was_controlled:
             was_controlled = plant.is_controlled
             who = "the controller's commands" if was_controlled else "its own set points"

@@ -40,7 +40,7 @@ class OpcUaSettings(Table):
     server_certificate: InputPath | None = None
     certificate: InputPath | None = None  # None: one is made
     private_key: InputPath | None = None
-    timeout: float = Field(10.0, gt=0, le=120)  # seconds
+    timeout: float = Field(default=10.0, gt=0, le=120)  # seconds
 
     @field_validator("url")
     @classmethod
@@ -79,16 +79,16 @@ def _beside_study(folder: Path, info: ValidationInfo) -> Path:
 class OperateSettings(Table):
     opcua: OpcUaSettings | None = None
     folder: Annotated[Path, AfterValidator(_beside_study)] | None = None
-    write: bool = Field(False, strict=True)
+    write: bool = Field(default=False, strict=True)
     heartbeat: Tag | None = None
     clock: Tag | None = None  # None: this computer's
     levels: dict[str, Annotated[LevelTag, BeforeValidator(_bare_tag)]] = Field(default_factory=dict)
     links: dict[str, LinkTags] = Field(default_factory=dict)
-    poll: float = Field(30.0, gt=0, le=600)  # seconds
-    max_age: float = Field(15.0, ge=1, le=120)  # minutes
-    follow_within: float = Field(5.0, gt=0, le=120)  # minutes
-    page_host: str = Field("127.0.0.1", min_length=1)
-    page_port: int | None = Field(None, ge=1, le=65535)
+    poll: float = Field(default=30.0, gt=0, le=600)  # seconds
+    max_age: float = Field(default=15.0, ge=1, le=120)  # minutes
+    follow_within: float = Field(default=5.0, gt=0, le=120)  # minutes
+    page_host: str = Field(default="127.0.0.1", min_length=1)
+    page_port: int | None = Field(default=None, ge=1, le=65535)
 
     @property
     def read_tags(self) -> list[str]:

@@ -184,6 +184,15 @@ def test_a_plan_that_fails_on_the_full_model_is_not_issued(make_rig, dictate):
     assert not issued and "runs dry" in why_not
 
 
+def test_the_last_plan_goes_on_if_it_passes_where_the_new_one_fails(rig, dictate):
+    rig.run(60)
+    last = rig.status.plan.schedule
+    dictate(**{pump: [(0, 0)] for pump in PUMPS})
+    rig.run(5)
+    assert rig.status.plan.schedule == last.between(HOUR, 24 * HOUR) and rig.status.plan.state.second == HOUR
+    assert rig.status.mode == Mode.IN_CONTROL and not rig.alarms
+
+
 def test_a_plan_that_comes_too_late_is_not_issued(rig, monkeypatch):
     plan = Planner.plan
 

@@ -96,9 +96,9 @@ def test_a_write_takes_the_tags_own_type_or_is_refused(connect):
 
 def test_a_server_with_another_certificate_gets_no_session(connect, tmp_path):
     own_identity(tmp_path, "server")
-    with connect(server_certificate=tmp_path / "server.der", timeout=1) as scada:
-        with pytest.raises(LinkLost, match="Check that server_certificate"):
-            scada.read(TAGS)
+    refused = pytest.raises(LinkLost, match="Check that server_certificate")
+    with connect(server_certificate=tmp_path / "server.der", timeout=1) as scada, refused:
+        scada.read(TAGS)
 
 
 def test_the_login_comes_from_the_environment_and_a_wrong_one_is_tried_once(connect, site, monkeypatch):

@@ -167,7 +167,7 @@ class Controller:
         self.status = replace(self.status, is_planning=True, search=())
         plan, why_not = last, None
         try:
-            plan = make_plan(self._planner, self._effort, state, course.ledger, last and last.outlook)
+            plan = make_plan(self._planner, self._effort, state, course.ledger, last)
             if plan.faults:
                 why_not = f"in the nearest, {'; '.join(plan.faults[:_FAULTS_TOLD])}"
         except InputError as error:  # such as prices that have run out

@@ -31,7 +31,7 @@ class PracticePlant:
         self.tick_length = math.gcd(terms.step, _LONGEST_TICK)
         self.answered = threading.Event()  # a controller has had its say on the present readings
         self._network, self._origin = network, calendar_of(study, network).origin.timestamp()
-        self._heard_at = -math.inf
+        self.heartbeats, self._heard_at = 0, -math.inf
         self._begin_leg(state)
         points = self.tags.links
         self._commands = {link: tag for link in self.tags.scheduled if (tag := points[link].tags.command)}
@@ -57,6 +57,7 @@ class PracticePlant:
     def write(self, tag: str, value: float) -> None:
         is_new, self.written[tag] = value != self.written[tag], value
         if tag == self._heartbeat:
+            self.heartbeats += 1
             if is_new:
                 self._heard_at = self.state.second
             if value in (0, heartbeat_at(self.time)):

@@ -1,0 +1,130 @@
+import datetime as dt
+import json
+import queue
+import threading
+import urllib.error
+import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import wds_rm
+from tests.operation.live.rig import EVALUATIONS, HILLSIDE, query
+from tests.support import CASES
+from wds_rm.cli.main import main
+from wds_rm.common.errors import InputError
+
+STUDY = """
+start = 2020-01-06
+time_zone = "UTC"
+evaluations = 30
+workers = 1
+
+[operate]
+folder = "exchange"
+poll = 0.01
+levels = { TOWN = "town", HILL = "hill" }
+links = { PUMP1 = { status = "p1" }, PUMP2 = { status = "p2" }, BOOSTER = { status = "b" } }
+"""
+
+
+@pytest.fixture
+def study(tmp_path):
+    """For advice from a folder, on this computer's clock."""
+    (tmp_path / "exchange").mkdir()
+    now, values = dt.datetime.now(dt.UTC).isoformat(), {"town": 3.8, "hill": 2.9, "p1": 1, "p2": 0, "b": 0}
+    rows = "".join(f"{now},{tag},{value}\n" for tag, value in values.items())
+    (tmp_path / "exchange" / "now.csv").write_text("time,tag,value\n" + rows)
+    (tmp_path / "study.toml").write_text(STUDY)
+    return tmp_path / "study.toml"
+
+
+def operate_until(words, study, network=HILLSIDE, then=lambda events: None):
+    stop, events = threading.Event(), []
+
+    def on_event(text):
+        events.append(text)
+        if (words in text or "ALARM" in text) and not stop.is_set():
+            stop.set()
+            then(events)
+
+    return wds_rm.operate(network, study=study, out=study.parent / "live", stop=stop, on_event=on_event)
+
+
+def test_advice_from_a_folder_writes_nothing_there(study):
+    result = operate_until("Advice", study)
+    assert set(result.commands.outcome) == {"advised"} and result.plans.issued.all() and result.alarms.empty
+    assert [file.name for file in (study.parent / "exchange").iterdir()] == ["now.csv"]
+    assert json.loads((study.parent / "live" / "summary.json").read_text()) == result.summary
+    assert (study.parent / "live" / "actions.csv").read_text() == "time,link,action\n"  # no advice outlives it
+
+
+def test_the_command_stops_after_its_days(study, capsys):
+    live = study.parent / "live"
+    status = main(["operate", str(HILLSIDE), "--study", str(study), "--out", str(live), "--days", "1e-12"])
+    assert status == 0 and "Advice: PUMP1" in capsys.readouterr().out and len(query(live, "SELECT * FROM plans")) == 1
+
+
+def test_the_page_can_only_be_read_and_keeps_its_address(study):
+    addresses, client = [], urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def status(url, **keys):
+        try:
+            with client.open(urllib.request.Request(url, **keys)) as answer:
+                return answer.status
+        except urllib.error.HTTPError as error:
+            with error:
+                return error.code
+
+    def visit(events):
+        addresses.append(url := events[-1].split()[-1])
+        assert url.startswith("http://127.0.0.1:") and status(url) == 200
+        assert status(url, method="POST") == 501 and status(url + "journal.sqlite") == 404
+        assert status(url, headers={"Host": "elsewhere.invalid"}) == 403
+
+    for _ in range(2):
+        operate_until("page", study, then=visit)
+    assert addresses[0] == addresses[1]
+
+
+def test_the_journal_of_another_network_is_refused_but_not_that_of_a_recalibrated_one(study, tmp_path):
+    operate_until("page", study)
+    edited, text = tmp_path / "edited.inp", HILLSIDE.read_text()
+    edited.write_text(text.replace("Global Efficiency  72", "Global Efficiency  70"))
+    assert operate_until("page", study, edited).summary["mode"] == "stopped"
+    edited.write_text(text.replace("J24", "J99"))
+    with pytest.raises(InputError, match="begun with another network"):
+        operate_until("page", study, edited)
+
+
+def test_the_two_commands_of_the_manual(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("WDS_RM_OPCUA_USER", "planner")
+    monkeypatch.setenv("WDS_RM_OPCUA_PASSWORD", "made-up-secret")
+    plant, live, stop, events = tmp_path / "plant", tmp_path / "live", threading.Event(), queue.Queue()
+    enough, told = threading.Event(), []
+
+    def on_event(text):
+        told.append(text)
+        if "Command" in text and any("In control" in earlier for earlier in told):
+            enough.set()
+
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(wds_rm.practice, HILLSIDE, out=plant, speed=10_000, stop=stop, on_event=events.put)
+        running.add_done_callback(events.put)
+        try:
+            assert "study.toml" in events.get()
+            study = plant / "study.toml"
+            wds_rm.operate(HILLSIDE, study=study, out=live, evaluations=EVALUATIONS, stop=enough, on_event=on_event)
+        finally:
+            stop.set()
+    assert "The plant follows the controller's commands" in str(events.queue)
+    assert query(live, "SELECT DISTINCT outcome FROM commands") == [("confirmed",)]
+    assert query(live, "SELECT link, value FROM commands")[-1] == (None, 0)
+    assert not any(b"made-up-secret" in file.read_bytes() for file in live.iterdir())
+    assert "made-up-secret" not in str([told, capsys.readouterr()])
+
+    hours = len(running.result().levels)
+    later = wds_rm.practice(HILLSIDE, out=plant, speed=1e9, days=(hours + 2) / 24)
+    assert [time.total_seconds() / 3600 for time in later.levels.index] == [hours + 1, hours + 2]
+    with pytest.raises(InputError, match="plant of another network"):
+        wds_rm.practice(CASES / "base.inp", out=plant)
