@@ -161,8 +161,8 @@ class Step:
             for k, shares in today:
                 self._scip.addCons(self._dot(power[k], shares) - above <= peak)
 
-    def solve(self, seconds: float) -> tuple[Floats, Floats, float] | None:
-        """The first period's shares and doses (g/s), and the objective. None if nothing was found in time."""
+    def solve(self, seconds: float) -> tuple[Floats, Floats] | None:
+        """The shares and the doses (g/s) of each period ahead. None if nothing was found in time."""
         scip = self._scip
         scip.setParams({"limits/time": seconds, "limits/stallnodes": math.ceil((_SEARCH_SIZE / scip.getNVars()) ** 2)})
         scip.optimize()
@@ -171,11 +171,9 @@ class Step:
             scip.optimize()
         if not scip.getNSols():
             return None
-        shares = np.array([scip.getVal(share) for share in self._shares[0]]).round(7).clip(0, 1)
-        whole = ~np.array([station.continuous for station in self._model.stations])[self._model.owner]
-        doses = np.array([tank.max_dose for tank in self._mixing.tanks])
-        doses *= np.clip([scip.getVal(dose) for dose in self._doses[0]], 0, 1) if self._doses else 0.0
-        return np.where(whole, shares.round(), shares), doses, scip.getObjVal()
+        shares, doses = (np.array([[*map(scip.getVal, row)] for row in rows]) for rows in (self._shares, self._doses))
+        most = np.tile([tank.max_dose for tank in self._mixing.tanks], (len(shares), 1))
+        return shares.round(7).clip(0, 1), most * (doses.clip(0, 1) if self._doses else 0.0)
 
 
 def _new_program() -> tuple[Any, Any]:
@@ -240,6 +238,11 @@ def _next_moment(model: BulkModel, mixing: Mixing, now: Moment, shares: Floats, 
     )
 
 
+def _whole_duties(model: BulkModel, shares: Floats) -> Floats:
+    own = [(station.continuous, shares[column]) for station, column in zip(model.stations, model.columns, strict=True)]
+    return np.concatenate([part if continuous else np.eye(len(part))[part.argmax()] for continuous, part in own])
+
+
 def solve(model: BulkModel, settings: BulkSettings, effort: Effort) -> Answer:
     periods = len(model.seconds)
     if periods > _MAX_PERIODS:
@@ -248,14 +251,16 @@ def solve(model: BulkModel, settings: BulkSettings, effort: Effort) -> Answer:
     mixing = Mixing.of(model)
     now, slowest, unplanned = first_moment(model, mixing), 0.0, 0
     shares, doses = np.zeros(model.cost.shape), np.zeros(mixing.left.shape)
-    shares[-1, [column.start for column in model.columns]] = 1  # what a first step that finds nothing repeats
+    shares[:, [column.start for column in model.columns]] = 1
     for k in range(periods):
         started, allowed = time.monotonic(), min(STEP_SECONDS, effort.remaining / (periods - k))
         found = Step(model, mixing, now, settings.lookahead * HOUR).solve(allowed) if allowed > 0 else None
-        shares[k], doses[k] = found[:2] if found else (shares[k - 1], doses[k - 1])
+        if found:  # its later periods stand in for any step that finds nothing
+            shares[k : k + len(found[0])], doses[k : k + len(found[0])] = (plan[: periods - k] for plan in found)
+        shares[k] = _whole_duties(model, shares[k])
         now = _next_moment(model, mixing, now, shares[k], doses[k])
         slowest, unplanned = max(slowest, time.monotonic() - started), unplanned + (found is None)
         effort.on_progress(Progress(f"minlp, step {k + 1} of {periods}", effort.elapsed, k + 1))
-    notices = [f"In {unplanned} of {periods} steps SCIP found nothing in time, so the period before was repeated."]
+    notices = [f"In {unplanned} of {periods} steps SCIP found nothing in time, so an earlier plan was followed."]
     details = {"lookahead_hours": settings.lookahead, "steps": periods, "slowest_step_seconds": slowest}
     return Answer(shares, doses, tuple(notices if unplanned else ()), details)

@@ -17,7 +17,7 @@ from wds_rm.common.files import StrPath, write_atomic
 from wds_rm.jobs.interrupt import stopping_on_ctrl_c
 from wds_rm.jobs.setup import prepare_folder
 from wds_rm.jobs.stopwatch import job_start
-from wds_rm.jobs.summary import bill_summary, summary_json
+from wds_rm.jobs.summary import bill_summary, record_of, summary_json
 from wds_rm.report.bulk_page import bulk_page, bulk_text
 from wds_rm.study.read import load_study
 from wds_rm.study.schedule import Schedule
@@ -125,11 +125,36 @@ def optimize_bulk_file(
     *,
     out: StrPath | None = None,
     study: StrPath | Study | None = None,
+    method: str | None = None,
+    tariff: StrPath | None = None,
+    hours: float | None = None,
+    step: float | None = None,
+    time_limit: float | None = None,
     progress: Callable[[Progress], None] | None = None,
-    **flags: Any,
+    **study_keys: Any,
 ) -> BulkResult:
-    """`flags` are keys of a study, None for one not given. A flag beats the study, which beats the model's file."""
-    started, given = job_start(), load_study(study, **flags)
+    """Schedule a bulk system that is written as a mass-balance model. No EPANET model vouches for the result.
+
+    An argument beats the study, which beats the model's file; None leaves it to them.
+
+    Args:
+        path: the model's TOML file, as described in docs/methods.md.
+        out: a folder for schedule.csv, periods.csv, summary.json and report.html.
+        study: the path of a study file.
+        method: "lp", "progressive", "single-tank" or "minlp".
+        tariff: the path of a tariff, to use in place of the model's prices.
+        hours: the length of the schedule.
+        step: the longest period, in minutes.
+        time_limit: seconds of wall time for the whole call.
+        progress: called now and then with the stage that has been reached.
+        study_keys: any other key of a study. Those that apply are `start`, `time_zone` and `bulk`, as in
+            `bulk={"algorithm": "exact"}`. One that needs a network gets a notice.
+
+    Raises:
+        InputError: for bad input, or a method that does not fit. An infeasible result is no error.
+    """
+    started = job_start()
+    given = load_study(study, method=method, tariff=tariff, hours=hours, step=step, time_limit=time_limit, **study_keys)
     file, settings = read_bulk_file(path, given)
     if settings.method == "ga":
         cause, cure = "ga needs a network, and this is a bulk model", f"Use one of: {', '.join(METHODS)}."
@@ -142,13 +167,10 @@ def optimize_bulk_file(
         answer = solve(model, settings.bulk, effort)
         if effort.remaining <= 0:
             remarks.append("The search was stopped early. This is the best so far.")
-        if unused := sorted(given.model_fields_set - _APPLICABLE - _HARMLESS):
+        if unused := sorted(given.model_dump(exclude_defaults=True).keys() - _APPLICABLE - _HARMLESS):
             remarks.append(f"These settings are for an .inp, and were not used: {', '.join(unused)}.")
-        record = {
-            "search": {"method": settings.method, "seconds": effort.elapsed, **answer.details},
-            "inputs": [str(file) for file in settings.files],
-            "settings": settings.model_dump(mode="json", include=_APPLICABLE - {"tariff"}, exclude_unset=True),
-        }
+        search = {"method": settings.method, "seconds": effort.elapsed, **answer.details}
+        record = {"search": search, **record_of(settings, settings.files)}
         result = BulkResult(BulkFindings(file, model, settings.method, answer, tuple(remarks)), record)
         if folder:
             result._write(folder)

@@ -13,7 +13,7 @@ _MAX_SWEEP = 50
 
 class BulkSettings(Table):
     algorithm: Literal["paper", "exact"] | None = None  # None: the paper's for progressive, exact for single-tank
-    lookahead: float = Field(8.0, ge=1, le=24)  # hours that minlp plans at each step
+    lookahead: float = Field(default=8.0, ge=1, le=24)  # hours that minlp plans at each step
     chlorine_set_point: NonNegativeFloat | None = None  # for minlp, in every tank of an .inp
-    sweep_initial: tuple[NonNegativeFloat, ...] = Field((), max_length=_MAX_SWEEP)  # m³, for single-tank
-    sweep_capacity: tuple[PositiveFloat, ...] = Field((), max_length=_MAX_SWEEP)
+    sweep_initial: tuple[NonNegativeFloat, ...] = Field(default=(), max_length=_MAX_SWEEP)  # m³, for single-tank
+    sweep_capacity: tuple[PositiveFloat, ...] = Field(default=(), max_length=_MAX_SWEEP)

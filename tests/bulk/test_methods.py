@@ -1,0 +1,134 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support import ROOT, case, packaged
+from wds_rm.bulk.derive import derive_model
+from wds_rm.bulk.methods import plan_with
+from wds_rm.bulk.survey import survey_network
+from wds_rm.common.clock import HOUR
+from wds_rm.common.errors import InputError
+from wds_rm.ga.grid import Grid
+from wds_rm.networks.network import Network
+from wds_rm.study.read import load_study
+from wds_rm.study.resolve import resolve_terms
+from wds_rm.study.schedule import Schedule
+from wds_rm.study.terms import Past
+from wds_rm.validation.judge import Judge
+from wds_rm.validation.plan import Effort
+
+HILLSIDE = Network("hillside.inp", (ROOT / "networks" / "hillside.inp").read_bytes())
+NET1 = Network("Net1.inp", packaged("Net1").read_bytes())
+THREE_RATE = ROOT / "networks" / "three-rate.csv"
+
+
+def judged(network, **keys):
+    study = load_study(**keys)
+    return Judge(network, resolve_terms(study, network)), study
+
+
+def plan(method, network, evaluations=12, **keys):
+    judge, study = judged(network, **keys)
+    return plan_with(method, judge, Effort(evaluations=evaluations), study), judge
+
+
+def derived(network):
+    judge, _ = judged(network)
+    survey = survey_network(network, judge.terms, Effort())
+    return derive_model(judge, Grid(judge.terms), survey, survey.edges), judge
+
+
+def test_derived_duties_and_demands_are_epanets():
+    (found, judge), both = derived(case()), Schedule({"PU1": ((0, 1.0),), "PU2": ((0, 1.0),)})
+    (station,), run = found.model.stations, judge.replay(both).run
+    assert station.name == "PU1+PU2"
+    assert found.model.storages[0].demand[[0, 7]] == pytest.approx([0.030 * 0.5, 0.030 * 1.7], rel=1e-3)
+    assert station.flow[0, -1] == pytest.approx(run.pump_flows[0].sum(), rel=0.02)
+    assert station.power[0, -1] == pytest.approx(run.power[0], rel=0.02)
+
+
+def test_tanks_that_balance_each_other_are_one_storage():
+    network = case("base", ("[PIPES]", "T2 55 3 0.5 6 10 0\n[PIPES]\nP8 T1 T2 50 300 120 0 Open"))
+    (storage,) = derived(network)[0].model.storages
+    assert (storage.name, storage.initial) == ("T1+T2", pytest.approx(3 * np.pi * (49 + 25), rel=1e-3))
+
+
+@pytest.mark.parametrize(
+    ("method", "network"), [("lp", HILLSIDE), ("progressive", HILLSIDE), ("minlp", case()), ("single-tank", NET1)]
+)
+def test_each_method_ends_feasible_and_cheaper_than_the_controls(method, network):
+    found, judge = plan(method, network, tariff=THREE_RATE)
+    verdict, today = found.verdict, judge.baseline.bill
+    assert verdict.feasible
+    assert verdict.bill.total_cost / verdict.bill.kwh < today.total_cost / today.kwh
+    assert all(second % 900 == 0 for changes in verdict.schedule.changes.values() for second, _ in changes)
+    assert found.details["assumptions"]["energy_error_pct"] < 5
+    assert any("takes each duty's flow and power as fixed" in notice for notice in found.notices)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"max_starts": 1, "step": 60},
+        {"step": 5, "min_run": 120, "min_rest": 90},
+        {"links": {"PU1": {"out_of_service": {"from": "01:00", "to": "05:00"}}}},
+        {"links": {"PU1": {"speeds": [0.9, 1.0]}}},
+        {"tanks": {"T1": {"min_level": 2, "max_level": 5, "targets": {"at": "18:00", "min_level": 4}}}},
+        {"min_pressure": {"J5": 32.3}},
+        {"hours": 48, "max_starts": 2},
+    ],
+    ids=str,
+)
+def test_lp_keeps_a_studys_limits(keys):
+    found, _ = plan("lp", case(), evaluations=8, **keys)
+    assert found.verdict.faults == ()
+
+
+def test_a_demand_charge_keeps_the_pumps_from_running_together():
+    found, _ = plan("lp", case("base", ("Global Price", "Demand Charge 20\nGlobal Price")), evaluations=6)
+    assert found.verdict.feasible
+    assert (found.verdict.run.power > 0).sum(axis=1).max() == 1
+
+
+def test_replanning_goes_on_from_the_past():
+    judge, study = judged(case(), min_run=120)
+    first, second = judge.terms.decisions
+    decisions = (replace(first, past=Past(0.0, 5 * HOUR, 3)), replace(second, past=Past(1.0, HOUR // 2, 1)))
+    terms = replace(judge.terms, decisions=decisions, day_elapsed=21 * HOUR)
+    verdict = plan_with("lp", Judge(case(), terms), Effort(), study).verdict
+    assert verdict.feasible
+    assert verdict.schedule.between(0, 3 * HOUR).changes["PU1"] == ((0, 0.0),)
+    assert verdict.schedule.between(0, 90 * 60).changes["PU2"] == ((0, 1.0),)
+
+
+@pytest.mark.parametrize("method", ["lp", "progressive", "minlp"])
+def test_an_interrupt_still_gives_a_judged_schedule(method):
+    (judge, study), effort = judged(case()), Effort()
+    effort.interrupt.set()
+    found = plan_with(method, judge, effort, study)
+    assert found.details["corrections"] == 0
+    assert found.verdict.schedule.links == ("PU1", "PU2")
+
+
+def test_an_impossible_limit_is_named():
+    found, _ = plan("lp", case(), evaluations=4, sources={"R1": {"daily_licence": 1000}})
+    assert {fault.kind for fault in found.verdict.faults} & {"licence", "dry", "end_level"}
+    assert "No correction of the switching times met every limit" in found.notices[-1]
+
+
+def test_predicted_tank_chlorine_is_compared_with_epanet():
+    found, _ = plan("minlp", NET1, tariff=THREE_RATE)
+    tank = found.details["chlorine"]["2"]
+    assert tank["epanet"][0] - min(tank["epanet"]) > 0.25
+    assert tank["predicted"] == pytest.approx(tank["epanet"], abs=0.03)
+    assert found.details["assumptions"]["chlorine_error"] < 0.03
+
+
+def test_a_method_that_does_not_fit_says_why():
+    with pytest.raises(InputError, match="its pumps and valves have 3 duties"):
+        plan("single-tank", case())
+    with pytest.raises(InputError, match="Did you mean 'progressive'"):
+        plan("progresive", case())
+    with pytest.raises(InputError, match="models no chemical"):
+        plan("minlp", case(), bulk={"chlorine_set_point": 0.5})
