@@ -43,7 +43,8 @@ def test_pumping_at_peak_only_protects_an_emergency_volume():
     findings = solved(content, "minlp")
     model, shares = findings.model, findings.answer.shares
     assert not findings.faults
-    assert (at_peak := 6 + np.flatnonzero(pumping(findings)[PEAK])).size
+    at_peak = 6 + np.flatnonzero(pumping(findings)[PEAK])
+    assert at_peak.size
     for hour in at_peak:
         without = shares.copy()
         without[hour, :2] = 1, 0

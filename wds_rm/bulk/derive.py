@@ -16,7 +16,7 @@ from wds_rm.networks.inventory import Tank
 from wds_rm.study.terms import Limits
 from wds_rm.validation.judge import Judge
 
-_BALANCING_TIME = 6 * HOUR  # tanks that even out their levels faster than this are one storage
+_BALANCING_TIME = 10 * HOUR  # tanks that even out their levels faster than this are one storage
 _MARGIN = 0.02  # of a tank's range: room for the model's error
 _PRESSURE_LEEWAY = 1.0  # m by which a duty may miss the pressure limits more than the station's best duty does
 
