@@ -111,11 +111,12 @@ def reduce_network(
     links = _in_service(network, scheduled or inventory.pumps, out_of_service)
     if out_of_service:
         network = with_out_of_service(network, out_of_service)
+    named = Named(keep, set(keep_links) | (set(scheduled) - set(links)), links)
     notices = []
     if method == "fitted" and tolerance is None and len(inventory.junctions) <= SMALL:
         method = "exact"
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on the number of cores
-        chosen, used = _choose(network, Named(keep, keep_links, links), horizon, tolerance, method, schedules, seed)
+        chosen, used = _choose(network, named, horizon, tolerance, method, schedules, seed)
     limit = tolerance or DEFAULT_LIMIT
     if used != method:
         notices.append(f"No fitted model came within {limit:g}%, so the network was reduced by exact steps only.")

@@ -13,5 +13,5 @@ Method = Literal["fitted", "one-point", "exact"]
 
 class ReductionSettings(Table):
     method: Method = "fitted"
-    tolerance: float | None = Field(None, ge=0.001, le=100)  # per cent of a tank's range
+    tolerance: float | None = Field(default=None, ge=0.001, le=100)  # per cent of a tank's range
     keep: Ids = ()  # junctions and pipes

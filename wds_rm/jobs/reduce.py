@@ -1,0 +1,204 @@
+"""`reduce`: the smallest model that stays true to a network."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from wds_rm.common.clock import HOUR
+from wds_rm.common.errors import unknown_name
+from wds_rm.common.files import StrPath, refuse_overwriting, write_atomic
+from wds_rm.jobs.fidelity import DATA, PAGE, FidelityResult
+from wds_rm.jobs.setup import Setup, prepare_folder, set_up
+from wds_rm.jobs.summary import provenance
+from wds_rm.networks.load import Source
+from wds_rm.report.fidelity_summary import reduction_summary
+from wds_rm.skeletonize.reduce import Reduction, reduce_network
+from wds_rm.study.reduction_settings import Method
+from wds_rm.study.schema import Study
+from wds_rm.validation.fidelity import assess_fidelity
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from wntr.network import WaterNetworkModel
+
+REDUCED, DEMANDS, PRESSURES = "reduced.inp", "demands.csv", "pressures.csv"
+FILES = (REDUCED, DEMANDS, PRESSURES, DATA, PAGE)
+
+
+class ReduceResult:
+    """A reduced model. `print` it for its size and errors; docs/reduction.md describes each table."""
+
+    def __init__(self, reduction: Reduction, setup: Setup) -> None:
+        self._reduction, self._setup = reduction, setup
+
+    def __str__(self) -> str:
+        full, small = self._reduction.full.inventory, self._reduction.network.inventory
+        return (
+            f"Reduced {len(full.junctions):,} junctions to {len(small.junctions):,},"
+            f" and {len(full.pipes):,} pipes to {len(small.pipes):,} (method: {self._reduction.method}).\n"
+            f"Under schedules held out of the fit, tank levels are within {self.tank_error_pct:.2f}% of their range,"
+            f" and pump energy is within {self.energy_error_pct:.2f}%."
+        )
+
+    def __repr__(self) -> str:
+        return f"<ReduceResult: {len(self._reduction.network.inventory.junctions)} junctions>"
+
+    @property
+    def model(self) -> WaterNetworkModel:
+        """A new WNTR model each time."""
+        return self._reduction.network.model
+
+    @property
+    def tank_error_pct(self) -> float:
+        """The worst tank's worst hourly error, of its range: the median over the schedules held out of the fit."""
+        return self._reduction.errors.tank
+
+    @property
+    def energy_error_pct(self) -> float:
+        return self._reduction.errors.energy
+
+    @property
+    def meets_tolerance(self) -> bool:
+        return self._reduction.meets_tolerance
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return (*self._setup.network.notices, *self._reduction.notices)
+
+    @property
+    def kept(self) -> pd.DataFrame:
+        """A row for each junction that is left, with the reason."""
+        import pandas as pd
+
+        return pd.DataFrame({"reason": self._reduction.reasons}).rename_axis("junction")
+
+    @cached_property
+    def demands(self) -> pd.DataFrame:
+        """A row for each junction with a demand and each kept junction that now draws a share of it."""
+        import pandas as pd
+
+        inventory = self._reduction.full.inventory
+        means, shares = self._reduction.demand_moves()
+        moves, names = shares.tocoo(), np.array(inventory.node_names)
+        columns = {"junction": names[moves.row], "to": names[moves.col], "share": moves.data}
+        return pd.DataFrame(columns | {"mean_demand": means[moves.row] * moves.data / inventory.units.flow})
+
+    @cached_property
+    def pressures(self) -> pd.DataFrame:
+        """A row for each junction that is gone: how to estimate its pressure from the kept nodes' pressures."""
+        import pandas as pd
+
+        inventory, kept = self._reduction.full.inventory, self._reduction.network.inventory.nodes
+        gone = np.array([node for node, name in enumerate(inventory.junctions) if name not in kept], dtype=int)
+        found, names = self._reduction.followers.estimate(gone), np.array(inventory.node_names, dtype=object)
+        lift = (found.weights * inventory.elevations[found.nodes]).sum(axis=1) - inventory.elevations[gone]
+        terms = {"offset": found.offset + lift, "drawdown": found.drawdown, "error": found.error}
+        columns = {name: values / inventory.units.pressure for name, values in terms.items()}
+        for term, (nodes, weights) in enumerate(zip(found.nodes.T, found.weights.T, strict=True), 1):
+            columns |= {f"node_{term}": np.where(weights != 0, names[nodes], ""), f"weight_{term}": weights}
+        return pd.DataFrame(columns, index=pd.Index(names[gone], name="junction"))[found.weights.any(axis=1)]
+
+    @cached_property
+    def fidelity(self) -> FidelityResult:
+        """Measured on first use, which takes about as long as the reduction."""
+        reduction, study = self._reduction, self._setup.study
+        found = assess_fidelity(
+            reduction.full,
+            reduction.network,
+            horizon=round(study.hours * HOUR),
+            scheduled=reduction.scheduled,
+            seed=study.seed,
+        )
+        record = {"reduction": reduction_summary(reduction), "notices": self.notices, **provenance(self._setup)}
+        return FidelityResult(found, record, self._setup.inputs)
+
+    def save(self, path: StrPath) -> None:
+        """Write the reduced model as an .inp file."""
+        refuse_overwriting([path], self._setup.inputs)
+        write_atomic(path, self._reduction.network.data)
+
+    def write(self, out: StrPath) -> None:
+        """Write the files of `--out` to that folder."""
+        folder = prepare_folder(out, FILES, self._setup.inputs)
+        self.save(folder / REDUCED)
+        write_atomic(folder / DEMANDS, _csv(self.demands))
+        write_atomic(folder / PRESSURES, _csv(self.pressures.reset_index()))
+        self.fidelity.write(folder)
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    """For a spreadsheet, which needs the byte-order mark, and must not take an ID for a formula."""
+    guarded = table.replace(r"^([=+\-@])", r"'\1", regex=True)
+    return guarded.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode("utf-8-sig", "replace")
+
+
+def reduce(
+    network: Source,
+    *,
+    output: StrPath | None = None,
+    out: StrPath | None = None,
+    study: StrPath | Study | None = None,
+    keep: Sequence[str] | None = None,
+    tolerance: float | None = None,
+    method: Method | None = None,
+    out_of_service: Sequence[str] = (),
+    hours: float | None = None,
+    seed: int | None = None,
+) -> ReduceResult:
+    """Find the smallest model that stays true to a network, however its pumps are scheduled.
+
+    Args:
+        network: the path of an .inp file, or a WNTR model.
+        output: the path for the reduced .inp file.
+        out: a folder for the reduced model, the fidelity report and the tables of demands and pressures.
+        study: with one, the model stays true however its scheduled links switch, and keeps what its limits name.
+        keep: the IDs of junctions and pipes to keep.
+        tolerance: the error allowed in tank levels, in per cent of their range. Pump energy is held to half of it.
+        method: "fitted" (the default), "one-point" or "exact".
+        out_of_service: the IDs of pipes, pumps, valves and tanks to close first.
+        hours: for how long the model must stay true; 24 by default.
+        seed: of the trial schedules.
+
+    Raises:
+        InputError: for bad input. A tolerance that no model meets is no error: see the result's `meets_tolerance`.
+    """
+    given = {"keep": keep, "tolerance": tolerance, "method": method}
+    flags = {name: value for name, value in given.items() if value is not None}
+    setup = set_up(network, study, hours=hours, seed=seed, reduction=flags or None)
+    if output is not None:
+        prepare_folder(Path(output).parent, [Path(output).name], setup.inputs)
+    if out is not None:
+        prepare_folder(out, FILES, setup.inputs)
+    closed = [out_of_service] if isinstance(out_of_service, str) else out_of_service
+    result = ReduceResult(reduce_for_study(setup, scheduled=study is not None, out_of_service=closed), setup)
+    if output is not None:
+        result.save(output)
+    if out is not None:
+        result.write(out)
+    return result
+
+
+def reduce_for_study(setup: Setup, *, scheduled: bool = True, out_of_service: Sequence[str] = ()) -> Reduction:
+    """As the study's [reduction] table asks. Unless `scheduled`, the trials switch the pumps and nothing else."""
+    study, inventory = setup.study, setup.network.inventory
+    settings = study.reduction
+    for name in settings.keep:
+        if name not in inventory.nodes and name not in inventory.links:
+            raise unknown_name("junction or pipe", name, (*inventory.nodes, *inventory.links), file=setup.network.name)
+    limited = [*setup.terms.limits.min_pressure, *setup.terms.limits.max_pressure] if scheduled else []
+    return reduce_network(
+        setup.network,
+        keep=[*limited, *(name for name in settings.keep if name in inventory.nodes)],
+        keep_links=[name for name in settings.keep if name in inventory.links],
+        scheduled=setup.terms.scheduled_links if scheduled else (),
+        horizon=round(study.hours * HOUR),
+        tolerance=settings.tolerance,
+        method=settings.method,
+        out_of_service=out_of_service,
+        seed=study.seed,
+    )
