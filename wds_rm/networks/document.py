@@ -14,6 +14,7 @@ SECTIONS = (
     *("CONTROLS", "RULES", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "TIMES", "REPORT", "OPTIONS"),
     *("TAGS", "COORDINATES", "VERTICES", "LABELS", "BACKDROP"),
 )
+FREE_TEXT = ("TITLE", "LABELS", "BACKDROP", "COORDINATES", "VERTICES", "ROUGHNESS")  # EPANET refuses nothing there
 MAX_TOKENS = 40  # EPANET ignores the rest of a line
 MAX_LINE = 1023  # bytes; EPANET takes the rest for another line
 
@@ -97,8 +98,12 @@ class Document:
         return tuple(dict.fromkeys(block.section for block in self._blocks[:-1]))
 
     @property
-    def header_lines(self) -> list[int]:
-        return [block.start + 1 for block in self._blocks[:-1]]
+    def length(self) -> int:
+        """In lines."""
+        return len(self._lines)
+
+    def head(self, lines: int) -> bytes:
+        return b"".join(self._lines[:lines])
 
     def count(self, *sections: str) -> int:
         """How many rows these sections have, without reading them."""
@@ -149,8 +154,9 @@ class Document:
         statement = "".join(gap + word for gap, word in zip(gaps, words, strict=False))
         # EPANET reads past the end of a row by up to the length of its quoted tokens: it must find only blanks there.
         blanks = " " * sum(len(word.encode(errors="replace")) for word in words if word.startswith('"'))
+        comment = " ".join(comment.splitlines())
         if comment or blanks:
-            statement += f"{' ' if words else ''};{blanks}{' '.join(comment.splitlines())}"
+            statement += f"{' ' if words else ''};{blanks}{comment.lstrip() if blanks else comment}"
         return self._encode(statement)[: MAX_LINE - 2] + self._line_end
 
     def _encode(self, text: str) -> bytes:
@@ -176,18 +182,32 @@ class Document:
         own = [block for block in self._blocks if block.section == section and block.start >= earliest]
         if not own:
             return (earliest if rank < 2 else self._blocks[-1].start), True
-        position = own[-1].end
+        position = own[0 if rank < 2 else -1].end  # elements come early; of other rows, the last one holds
         while not self._lines[position - 1].strip():
             position -= 1
         return position, False
 
+    def _pad_quoted_rows(self, first_edit: int) -> None:
+        """What EPANET finds past the end of such a row is left over from earlier lines, so an edit can change it."""
+        for block in self._blocks:
+            quoted = (b'"' in line for line in self._lines[max(block.start, first_edit) : block.end])
+            if block.section not in FREE_TEXT and any(quoted):
+                for row in self._rows_of(block):
+                    if (
+                        row.line > first_edit
+                        and row.line - 1 not in self._replaced
+                        and any(map(_GAP.search, row.tokens))
+                    ):
+                        self.replace(row, row.tokens)
+
     @property
     def data(self) -> bytes:
         """The text with all edits."""
+        places = [(*self._place(section), _rank(section), section) for section in self._added]
+        self._pad_quoted_rows(min([len(self._lines), *self._replaced, *(position for position, *_ in places)]))
         lines = [*self._lines, b""]
         for position, text in self._replaced.items():
             lines[position] = text
-        places = [(*self._place(section), _rank(section), section) for section in self._added]
         for position, is_new, _, section in sorted(places, reverse=True):
             header, gap = (f"[{section}]".encode() + self._line_end, self._line_end) if is_new else (b"", b"")
             lines[position] = b"".join([header, *self._added[section], gap, lines[position]])

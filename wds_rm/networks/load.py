@@ -5,17 +5,17 @@ from __future__ import annotations
 import os
 import warnings
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, TypeAlias
 
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath, read_bytes, write_atomic
-from wds_rm.networks.document import detect_encoding
+from wds_rm.networks.document import Document, detect_encoding
 from wds_rm.networks.equivalence import first_difference
 from wds_rm.networks.network import Network
 from wds_rm.networks.normal_form import NormalForm
 from wds_rm.networks.refusal import check_opens, check_values
-from wds_rm.networks.screening import MAX_BYTES, ignored_lines
+from wds_rm.networks.screening import MAX_BYTES, check_kind, check_size, ignored_lines, trim_times
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
@@ -32,10 +32,10 @@ def load_network(source: Source) -> Network:
     if not isinstance(source, str | os.PathLike):
         return _from_model(source)
     form = _read(source)
-    notices = list(islice(ignored_lines(form.document, form.network.data), _MAX_NOTICES))
     if difference := _checked_model(form)[1]:
-        notices.append(f"WNTR's model is not true to this file: {difference}. All results come from the file itself.")
-    return replace(form.network, notices=tuple(notices)) if notices else form.network
+        notice = f"WNTR's model is not true to this file: {difference}. All results come from the file itself."
+        return replace(form.network, notices=(*form.network.notices, notice))
+    return form.network
 
 
 def load_model(path: StrPath) -> WaterNetworkModel:
@@ -51,7 +51,7 @@ def load_model(path: StrPath) -> WaterNetworkModel:
         raise InputError(str(difference), file=path, cure="Give the file's path to the commands, in place of a model.")
     from wds_rm.networks.wntr_model import Carried
 
-    notices = list(islice(ignored_lines(form.document, form.network.data), _MAX_NOTICES))
+    notices = list(form.network.notices)
     if difference:
         notices.append(f"The model is not true to the file: {difference}.")
     if missed := Carried.of(model).beyond_wntr():
@@ -70,8 +70,12 @@ def save_network(model: WaterNetworkModel, path: StrPath) -> None:
 
 
 def _read(path: StrPath) -> NormalForm:
-    data = read_bytes(path, max_bytes=MAX_BYTES)
-    return _checked(Network(str(path), data, detect_encoding(data)))
+    name, data = os.fspath(path), read_bytes(path, max_bytes=MAX_BYTES)
+    check_kind(name, data)
+    document = Document(data, detect_encoding(data))
+    check_size(name, document)
+    notices = islice(chain(trim_times(document), ignored_lines(document, data)), _MAX_NOTICES)
+    return _checked(Network(name, document.data, document.encoding, tuple(notices)))
 
 
 def _checked(network: Network) -> NormalForm:
@@ -103,4 +107,6 @@ def _from_model(model: WaterNetworkModel) -> Network:
         raise InputError(
             f"a {type(model).__name__} is no network", cure="Give the path of an .inp file, or a WNTR model."
         )
-    return _checked(model_network(model)).network
+    network = model_network(model)
+    check_size(network.name, network.document)
+    return _checked(network).network

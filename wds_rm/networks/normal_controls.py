@@ -20,6 +20,11 @@ def tidy(value: float) -> float:
     return float(f"{value:.12g}")
 
 
+def tidy_level(value: float) -> float:
+    """The same for a level or a pressure, which EPANET holds as a head: its noise is that of the larger number."""
+    return round(value, 11)
+
+
 def control_rows(inventory: Inventory) -> Iterator[tuple[Any, ...]]:
     for control in inventory.controls:
         action = "LINK", inventory.link_names[control.link], _control_setting(inventory, control)
@@ -33,7 +38,7 @@ def control_rows(inventory: Inventory) -> Iterator[tuple[Any, ...]]:
                 "NODE",
                 inventory.node_names[control.node],
                 control.trigger.name,
-                round(control.threshold, 9),
+                tidy_level(control.threshold),
             )
             enabled |= inventory.node_kinds[control.node] == NodeKind.JUNCTION  # EPANET 2.3.5 obeys these regardless
         yield *action, *trigger, *(() if enabled else ("DISABLED",))

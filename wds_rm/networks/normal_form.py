@@ -6,6 +6,7 @@ EN_saveinpfile would not do: it rounds prices, times and settings.
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -17,13 +18,14 @@ from wds_rm.networks.document import SECTIONS, Document, spell
 from wds_rm.networks.edits import pattern_rows
 from wds_rm.networks.inventory import take_inventory
 from wds_rm.networks.network import Network
-from wds_rm.networks.normal_controls import control_rows, rule_rows, tidy
+from wds_rm.networks.normal_controls import control_rows, rule_rows, tidy, tidy_level
 from wds_rm.networks.units import FLOW_NAMES, PRESSURE_KEYWORDS
 
 Rows = Iterator[tuple[Any, ...]]  # the section, then the tokens
 
 _KW_PER_HP = 0.7457  # the toolkit gives a pump's power in hp, whatever the file's units
 _MIN_PRESSURE_RANGE = 0.1
+_UNKNOWN_MAP_UNITS = re.compile(r"(?i)UNITS (?!(FEET|METERS|DEGREES|NONE)\b)")  # which WNTR refuses
 _SOURCE_TYPES = ("CONCEN", "MASS", "SETPOINT", "FLOWPACED")
 _MIXING_MODELS = ("MIXED", "2COMP", "FIFO", "LIFO")
 _TIMES = {
@@ -110,13 +112,14 @@ class NormalForm:
             _tidy_all(project.node_values(what))
             for what in (Node.ELEVATION, Node.BASE_DEMAND, Node.PATTERN, Node.EMITTER)
         )
-        counts = project.read_each("getnumdemands", len(inventory.junctions), returns="i")
-        listed = {row.tokens[0] for row in self.document.rows("DEMANDS")}
+        categories = defaultdict(list)  # the toolkit's getter reads past the end of a long one
+        for row in self.document.rows("DEMANDS"):
+            categories[row.tokens[0]].append(" ".join(row.comment.encode(errors="replace").decode().split()))
         for i, name in enumerate(inventory.junctions):
             pattern = self._patterns[int(patterns[i])] or default
             yield "JUNCTIONS", name, elevations[i], demands[i], *_optional(pattern)
-            if name in listed or counts[i] != [1]:
-                yield from self._demands(name, i, default)
+            if name in categories:
+                yield from self._demands(name, categories[name], default)
             if emitters[i]:
                 yield "EMITTERS", name, emitters[i]
         for i in np.flatnonzero(inventory.node_kinds == NodeKind.RESERVOIR):
@@ -125,10 +128,9 @@ class NormalForm:
         for name in inventory.tank_names:
             yield "TANKS", name, elevations[inventory.nodes[name]], *self._tank(inventory.nodes[name])
 
-    def _demands(self, name: str, junction: int, default: str) -> Rows:
-        demands = self._project.demands(junction)
-        for number, (base, pattern) in enumerate(demands, 1):
-            category = self._text(self._project.read("getdemandname", junction + 1, number, returns="s")[0]).strip()
+    def _demands(self, name: str, categories: list[str], default: str) -> Rows:
+        demands = self._project.demands(self._inventory.nodes[name])
+        for (base, pattern), category in zip(demands, categories, strict=False):
             if category or len(demands) > 1:
                 comment = [f";{category}"] if category else []
                 yield "DEMANDS", name, tidy(base), *_optional(self._patterns[pattern] or default), *comment
@@ -137,7 +139,7 @@ class NormalForm:
         def value(what: Node) -> float:
             return self._project.node_value(node, what)
 
-        levels = [round(value(what), 9) for what in (Node.INITIAL_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL)]
+        levels = [tidy_level(value(what)) for what in (Node.INITIAL_LEVEL, Node.MIN_LEVEL, Node.MAX_LEVEL)]
         curve, diameter, held = (
             self._curves[int(value(Node.VOLUME_CURVE))],
             value(Node.DIAMETER),
@@ -312,7 +314,8 @@ def _drawing(document: Document, nodes: Mapping[str, int], links: Mapping[str, i
                 yield "TAGS", word, row.tokens[1], "_".join(row.tokens[2].split())
     for section in ("TITLE", "LABELS", "BACKDROP"):
         for row in document.rows(section):
-            if not (text := " ".join(document.text(row.line).split())).startswith("["):
+            text = " ".join(document.text(row.line).split())
+            if not (text.startswith("[") or (section == "BACKDROP" and _UNKNOWN_MAP_UNITS.match(text))):
                 yield section, text
 
 

@@ -5,19 +5,22 @@ from __future__ import annotations
 import difflib
 import math
 import re
+from bisect import bisect_left
 
 from wds_rm.common.errors import InputError
 from wds_rm.networks.codes import Time
 from wds_rm.networks.document import LINK_SECTIONS, NODE_SECTIONS, SECTIONS, Document, Row
-from wds_rm.networks.edits import split_rules
 from wds_rm.networks.network import Network
 from wds_rm.networks.normal_form import NormalForm
-from wds_rm.networks.screening import check_kind, check_rows, row_error
+from wds_rm.networks.screening import check_rows, row_error
 from wds_rm.networks.toolkit import EpanetError, Project
 
-_ROW_ERROR = re.compile(r"Error (\d+): (.*?) *in \[(\w+)\] section:\n(?:\f.*\n\n)?  (.*)")
-_RULE_ERROR = re.compile(r"Input Error (\d+): (.*?) in following line of (?:Rule (.*)|.*):\n(?:\f.*\n\n)?  (.*)")
-_SECTION_ERROR = re.compile(r"Error (299): (.*?): section contents ignored.\n(?:\f.*\n\n)?()  (.*)")
+_INPUT_ERROR = 200
+_ROW_ERROR = re.compile(
+    r"Error (?!200)(\d+): (.*?)\s*(?:in \[\w+\] section|in following line of .*|: section .*)[:.]\n"
+)
+_NOT_FINITE = re.compile(r"(?i)[+-]?(nan.*|inf(inity)?|[\d.]+e\+?\d{3,})")
+_BAD_TIME = re.compile(r"(?i)-.*|.*(nan|inf|\de\+?\d\d|\d{10}).*")
 _ELEMENT_ERROR = re.compile(r"Error (22[567]|23[0124]): (.*)")
 _MAX_SUGGESTED_FROM = 20_000
 
@@ -57,7 +60,6 @@ _ANY_CURE = "Correct the line."
 
 def check_opens(network: Network) -> None:
     """Raise InputError unless EPANET reads the network and is ready to solve it."""
-    check_kind(network.name, network.data)
     document = network.document
     check_rows(network.name, document, network.data)
     try:
@@ -69,18 +71,19 @@ def check_opens(network: Network) -> None:
 def check_values(form: NormalForm) -> None:
     """Raise InputError for values that EPANET accepts, and then crashes on or turns into nonsense."""
     name, document, inventory = form.network.name, form.document, form.network.inventory
+
+    def error(cause: str, word: re.Pattern[str], *sections: str) -> InputError:
+        cure = "Write an ordinary number."
+        for row in (row for section in sections for row in document.rows(section)):
+            if any(map(word.fullmatch, row.tokens[1:])):
+                return row_error(name, document, row.line, cause, cure)
+        return InputError(cause, file=name, place=f"[{sections[0]}]", cure=cure)
+
     for section, rows in form.sections.items():
-        for tokens in rows:
-            if not all(isinstance(token, str) or math.isfinite(token) for token in tokens):
-                place, cure = f"[{section}] {tokens[0]}", "Write an ordinary number."
-                for row in document.rows(section):
-                    if any(
-                        re.fullmatch(r"(?i)[+-]?(nan.*|inf(inity)?|.*\de[+-]?\d{3,})", word) for word in row.tokens[1:]
-                    ):
-                        raise row_error(name, document, row.line, "a number is not finite", cure)
-                raise InputError("a number is not finite", file=name, place=place, cure=cure)
+        if not all(isinstance(token, str) or math.isfinite(token) for tokens in rows for token in tokens):
+            raise error("a number is not finite", _NOT_FINITE, section, *document.sections)
     if min(inventory.times.values()) < 0:
-        raise InputError("a time is negative or too large", file=name, place="[TIMES]", cure="Correct it.")
+        raise error("a time is negative or too large", _BAD_TIME, "TIMES")
     if inventory.rules and inventory.times[Time.RULE_STEP] == 0:
         cure = "Add the line Rule Timestep 0:00:01."
         raise InputError("the time step is too short for rules", file=name, place="[TIMES]", cure=cure)
@@ -91,15 +94,11 @@ def _explain(network: Network, document: Document, error: EpanetError) -> InputE
     if b"\xef\xbb\xbf[" in network.data[:4] and not network.data[4:].upper().startswith(b"TITLE"):
         cause, cure = "a byte-order mark hides the section from EPANET", "Put an empty line before it."
         return row_error(network.name, document, 1, cause, cure)
-    patterns = (_ROW_ERROR, _RULE_ERROR, _SECTION_ERROR)
-    errors = [found for pattern in patterns for found in pattern.finditer(report) if found[1] != "200"]
-    if errors:
-        first = min(errors, key=re.Match.start)
-        code, cause = int(first[1]), "".join(c if c.isprintable() else "?" for c in first[2])
-        line = _rule_line(document, first) if first.re is _RULE_ERROR else _line(document, first)
-        if line:
-            more = f" EPANET found {len(errors) - 1} more, which may follow from this one." if errors[1:] else ""
-            return row_error(network.name, document, line, cause, _cure(document, code, cause, line) + more)
+    if error.code == _INPUT_ERROR and (errors := _ROW_ERROR.findall(report)):
+        code, cause = int(errors[0][0]), "".join(c if c.isprintable() else "?" for c in errors[0][1])
+        line = _first_refused_line(document)
+        more = f" EPANET found {len(errors) - 1} more, which may follow from this one." if errors[1:] else ""
+        return row_error(network.name, document, line, cause, _cure(document, code, cause, line) + more)
     for found in _ELEMENT_ERROR.finditer(report):
         sections, cause = _ELEMENTS[int(found[1])]
         for row in document.rows(*sections):
@@ -110,25 +109,30 @@ def _explain(network: Network, document: Document, error: EpanetError) -> InputE
     return InputError(f"EPANET refuses this file ({error})", file=network.name, cure=cure)
 
 
-def _line(document: Document, error: re.Match[str]) -> int | None:
-    """The report echoes the line, but does not number it."""
-    section, echo = error[3], error[4].strip()
-    candidates = [row.line for row in document.rows(section)] if section else document.header_lines
-    lines = [line for line in candidates if document.text(line).partition("\0")[0].strip() == echo]
-    return lines[1] if error[1] == "215" and lines[1:] else next(iter(lines), None)
+def _first_refused_line(document: Document) -> int:
+    """The report does not number its lines, and garbles some: this finds the shortest head of the file that fails."""
+    tables = Document(b"", document.encoding)  # patterns and curves may be used before they are defined
+    for section in ("PATTERNS", "CURVES"):
+        for name in dict.fromkeys(row.tokens[0] for row in document.rows(section)):
+            tables.add(section, (name, 1, 1))
+    tail = b"\n" + tables.data
 
+    def is_refused(lines: int) -> bool:
+        try:
+            Project(document.head(lines) + tail).close()
+        except EpanetError:
+            return True
+        return False
 
-def _rule_line(document: Document, error: re.Match[str]) -> int | None:
-    rules = split_rules(document.rows("RULES"))
-    named = [rule for rule in rules if rule[0].tokens[1:2] == (error[3],)]
-    rows = (row for rule in (*named, *rules) for row in rule)
-    return next((row.line for row in rows if " ".join(row.tokens) == error[4].strip()), None)
+    return bisect_left(range(document.length), True, lo=1, key=is_refused)
 
 
 def _cure(document: Document, code: int, cause: str, line: int) -> str:
     word = cause.rpartition(" ")[2]
     if code == 299:
         return _suggest(word.upper(), [f"[{section}]" for section in SECTIONS]) or "Delete that section."
+    if re.search(r'"[^"\s]*"(\s|$)', document.text(line)):
+        return "Remove the quotes where they hold no blank: EPANET then miscounts the line's length."
     if code not in _DEFINED_IN:
         return _CURES.get(code, _ANY_CURE)
     if word in ("node", "link"):  # for a rule, EPANET does not say which

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from typing import Any, BinaryIO
 
 from wntr.epanet.io import InpFile
@@ -17,6 +18,7 @@ from wds_rm.networks.normal_form import pressure_driven_rows
 from wds_rm.networks.wntr_controls import ControlReader, ControlWriter
 
 _JOULES_PER_KWH = 3.6e6
+_NOISY_NUMBER = re.compile(rb"(?<= )\d+\.\d{10,}(e-\d+)?(?=\s)")
 _CURVE_AXES = {
     "VOLUME": (HydParam.Length, HydParam.Volume),
     "HEAD": (HydParam.Flow, HydParam.HydraulicHead),
@@ -61,6 +63,12 @@ class ExactFile(InpFile):
 
     def _write_rules(self, f: BinaryIO, wn: WaterNetworkModel) -> None:
         _write(f, "RULES", ControlWriter(wn, self.flow_units, disabled=self.writes_disabled).rules)
+
+    def _write_pumps(self, f: BinaryIO, wn: WaterNetworkModel) -> None:
+        _write_tidied(f, super()._write_pumps, wn)
+
+    def _write_emitters(self, f: BinaryIO, wn: WaterNetworkModel) -> None:
+        _write_tidied(f, super()._write_emitters, wn)
 
     def _write_patterns(self, f: BinaryIO, wn: WaterNetworkModel) -> None:
         rows = (row for name, pattern in wn.patterns() for row in pattern_rows(name, list(pattern.multipliers) or [1]))
@@ -135,6 +143,12 @@ class ExactFile(InpFile):
             _write(f, None, pressure_driven_rows(*limits, options.pressure_exponent))
         else:
             f.write(b"\n")
+
+
+def _write_tidied(file: BinaryIO, write: Callable[..., None], model: WaterNetworkModel) -> None:
+    """Even noise in the last digit can grow to metres in a network whose links flutter."""
+    write(noisy := io.BytesIO(), model)
+    file.write(_NOISY_NUMBER.sub(lambda number: spell(tidy(float(number[0]))).encode(), noisy.getvalue()))
 
 
 def _write(file: BinaryIO, section: str | None, rows: Iterable[Iterable[Any]]) -> None:

@@ -1,0 +1,23 @@
+"""Show what is in a network, and what would stand in a study's way.
+
+Runs the file under its own controls, and writes nothing. Warnings do not change the exit status.
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from wds_rm.cli import flags, status
+from wds_rm.cli.terminal import show
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_network(parser)
+    flags.add_study_flags(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from wds_rm.jobs.inspect import inspect
+
+    show(str(inspect(args.network, **flags.shared_options(args))))
+    return status.DONE

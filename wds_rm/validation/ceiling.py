@@ -1,0 +1,189 @@
+"""The highest level at which a tank can end, whatever the schedule.
+
+A tank ends higher if more water enters its zone, less leaves it, or the heads around the zone are higher. So no
+schedule beats a run in which every switched link that leads towards the zone is on all the time, every one that leads
+away is off, and all tanks outside the zone stay full. That run ignores every other limit, so the ceiling is generous.
+A link that may help or harm, such as a booster inside the zone, is tried both on and off for the whole run.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import compress, product
+
+import networkx as nx
+import numpy as np
+
+from wds_rm.hydraulics.engine import Engine
+from wds_rm.networks.codes import Link, LinkKind, NodeKind, Option
+from wds_rm.networks.document import LINK_SECTIONS, Document, Tokens
+from wds_rm.networks.edits import with_schedule
+from wds_rm.networks.network import Network
+from wds_rm.study.habits import habits_of
+from wds_rm.study.schedule import CLOSED, OPEN
+from wds_rm.study.terms import Terms
+
+_ONE_WAY = (LinkKind.CHECK_VALVE_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
+_OPEN_WHEN_LOW = (LinkKind.PSV, LinkKind.PBV, LinkKind.TCV)
+_MAX_CHATTER = 2000  # short steps, beyond which a run is given up
+_MAX_DOUBTFUL = 4
+_HUGE_DIAMETER = 1e5
+_SPARE_HEAD = 300  # above a zone's highest junction, in the file's unit
+
+
+@dataclass(frozen=True)
+class _Gate:
+    """A link that bounds a zone or is switched."""
+
+    name: str
+    start: int  # zones
+    end: int
+    two_way: bool
+    widest: float | None  # the setting that passes most water; None if nothing switches it
+
+
+class Ceilings:
+    """A zone is what stays joined when all pumps, one-way links and switched links are taken away."""
+
+    def __init__(self, network: Network, terms: Terms) -> None:
+        self._network, self._terms, inventory = network, terms, network.inventory
+        widest = _widest_settings(network, terms)
+        switched = np.isin(np.arange(len(inventory.links)), [inventory.links[link] for link in widest])
+        is_gate = switched | np.isin(inventory.link_kinds, _ONE_WAY)
+        with network.open() as project:
+            shut = (project.link_values(Link.INITIAL_STATUS) == 0) & ~switched
+            shut &= project.link_values(Link.SPEED_PATTERN) == 0
+            self._short_pipe = 1, 1000, 130 if project.option(Option.HEAD_LOSS_LAW) == 0 else 0.01
+        graph = nx.empty_graph(len(inventory.nodes))
+        graph.add_edges_from(inventory.link_ends[~is_gate & ~shut].tolist())
+        self._zones = np.zeros(len(inventory.nodes), dtype=int)
+        for zone, nodes in enumerate(nx.connected_components(graph)):
+            self._zones[list(nodes)] = zone
+        self._gates = []
+        for link in np.flatnonzero(is_gate & ~shut):
+            name, kind, (start, end) = inventory.link_names[link], inventory.link_kinds[link], inventory.link_ends[link]
+            two_way = kind not in _ONE_WAY or widest.get(name) == OPEN
+            self._gates.append(_Gate(name, self._zones[start], self._zones[end], two_way, widest.get(name)))
+        self._stores = set(self._zones[inventory.node_kinds != NodeKind.JUNCTION].tolist())
+        self._runs: dict[tuple[int, frozenset[_Gate]], dict[str, float]] = {}
+
+    def below(self, tank: str, level: float) -> float | None:
+        """The tank's ceiling in metres, if it can be shown to lie below `level`."""
+        zone = self._zones[self._network.inventory.nodes[tank]]
+        helpful, doubtful, directions = self._sort_gates(zone)
+        if len(doubtful) > _MAX_DOUBTFUL:
+            return None
+        ceiling = -math.inf
+        for chosen in product((True, False), repeat=len(doubtful)):
+            key = zone, frozenset((*helpful, *compress(doubtful, chosen)))
+            if key not in self._runs:
+                self._runs[key] = self._end_levels(self._relaxed(*key, directions))
+            if (ceiling := max(ceiling, self._runs[key].get(tank, math.inf))) >= level:
+                return None
+        return ceiling
+
+    def _sort_gates(self, zone: int) -> tuple[list[_Gate], list[_Gate], dict[str, int]]:
+        """The switched links that help the zone, those that may, and the way in which each two-way one helps."""
+        graph = self._flow_graph(self._gates)
+        steps, downstream = nx.shortest_path_length(graph, target=zone), {zone, *nx.descendants(graph, zone)}
+        helpful, doubtful, directions = [], [], {}
+        for gate in self._gates:
+            if gate.widest is None or gate.end not in steps:
+                continue
+            gain, fills_store = int(np.sign(steps[gate.start] - steps[gate.end])), gate.end in self._stores
+            if gate.two_way and gain:
+                directions[gate.name] = gain
+            if gain > 0 or gate.name in directions or not (fills_store or gate.start in downstream):
+                helpful.append(gate)
+            elif not (gain < 0 and gate.start == zone and fills_store):
+                doubtful.append(gate)
+        return helpful, doubtful, directions
+
+    def _end_levels(self, relaxed: Network) -> dict[str, float]:
+        """Empty for a run that cannot be trusted."""
+        with Engine(relaxed, self._terms.horizon) as engine:
+            run = engine.run(nodes=(), max_chatter=_MAX_CHATTER)
+        trusted = run.finished and not run.unbalanced.any()
+        return dict(zip(run.tanks, run.levels[-1].tolist(), strict=True)) if trusted else {}
+
+    def _flow_graph(self, gates: Collection[_Gate]) -> nx.DiGraph:
+        graph = nx.empty_graph(int(self._zones.max()) + 1, nx.DiGraph)
+        graph.add_edges_from((gate.start, gate.end) for gate in gates)
+        graph.add_edges_from((gate.end, gate.start) for gate in gates if gate.two_way)
+        return graph
+
+    def _relaxed(self, zone: int, on: Collection[_Gate], directions: dict[str, int]) -> Network:
+        inventory = self._network.inventory
+        on, stranded = self._supplied(on)
+        settings = {gate.name: self._settings(gate, gate in on) for gate in self._gates if gate.widest is not None}
+        network = with_schedule(self._network, settings)
+        document = network.document
+        for row in document.rows("RESERVOIRS", "TANKS"):
+            name, elevation, *size = row.tokens
+            if name in inventory.tank_names and self._zones[inventory.nodes[name]] != zone:
+                document.replace(row, (name, elevation, size[2], size[1], size[2], _HUGE_DIAMETER))
+        _add_check_valves(document, directions, self._short_pipe)
+        for other in stranded:
+            nodes = np.flatnonzero(self._zones == other)
+            head = inventory.elevations[nodes].max() / inventory.units.length + _SPARE_HEAD
+            document.add("RESERVOIRS", (f"~spare{other}", head))
+            document.add(
+                "PIPES", (f"~spare{other}", f"~spare{other}", inventory.node_names[nodes[0]], *self._short_pipe)
+            )
+        return network.edited(document)
+
+    def _settings(self, gate: _Gate, on: bool) -> list[tuple[int, float]]:
+        off = CLOSED if self._network.inventory.kind_of(gate.name) > LinkKind.PUMP else 0.0
+        if not on or gate.widest is None:
+            return [(0, off)]
+        outages = [period for each in self._terms.decisions if each.link == gate.name for period in each.out_of_service]
+        seconds = sorted({0, *(max(edge, 0) for period in outages for edge in period)})
+        return [(t, off if any(start <= t < end for start, end in outages) else gate.widest) for t in seconds]
+
+    def _supplied(self, on: Collection[_Gate]) -> tuple[list[_Gate], list[int]]:
+        """EPANET drives a demand even through a closed link, so no zone may be cut off. One that only a single zone
+        can feed has its links opened. Any other is returned, to get a source of its own."""
+        everything, on = self._flow_graph(self._gates), list(on)
+        fed = self._stores
+        stranded: list[int] = []
+        while True:
+            graph = self._flow_graph([gate for gate in self._gates if gate.widest is None or gate in on])
+            fed = {zone for layer in nx.bfs_layers(graph, list(fed)) for zone in layer}
+            cut_off = (zone for zone in everything if zone not in fed and fed & set(everything.predecessors(zone)))
+            if (zone := next(cut_off, None)) is None:
+                return on, stranded
+            if len(set(everything.predecessors(zone)) - {zone}) == 1:
+                on += [gate for gate in self._gates if gate.end == zone or (gate.start == zone and gate.two_way)]
+            else:
+                stranded.append(zone)
+            fed.add(zone)
+
+
+def _widest_settings(network: Network, terms: Terms) -> dict[str, float]:
+    """For each link that a schedule, a control or a rule may switch."""
+    inventory, habits = network.inventory, habits_of(network)
+    actions = [action for rule in inventory.rules for action in (*rule.then, *rule.otherwise)]
+    controlled = {inventory.link_names[order.link] for order in (*inventory.controls, *actions)}
+    settings = {link: habits.speeds.get(link) or (OPEN,) for link in controlled}
+    for decision in terms.decisions:
+        settings[decision.link] = (decision.off, *decision.on)
+        settings |= {other.link: (other.when_off, other.when_on) for other in decision.companions}
+    return {link: _widest(inventory.kind_of(link), choices) for link, choices in settings.items()}
+
+
+def _widest(kind: LinkKind, settings: Collection[float]) -> float:
+    passing = set(settings) - {CLOSED} or {CLOSED}
+    return min(passing) if kind in _OPEN_WHEN_LOW and OPEN not in passing else max(passing)
+
+
+def _add_check_valves(document: Document, directions: dict[str, int], short_pipe: Tokens) -> None:
+    """Let each of these links pass water only forwards (1) or backwards (-1), as if it were shut at all other times."""
+    for row in document.rows(*LINK_SECTIONS) if directions else ():
+        if direction := directions.get(row.tokens[0]):
+            name, start, end, *rest = row.tokens
+            extra = f"~check{row.line}"
+            document.add("JUNCTIONS", (extra, 0))
+            document.replace(row, (name, start, extra, *rest))
+            document.add("PIPES", (extra, *(extra, end)[::direction], *short_pipe, 0, "CV"))

@@ -1,0 +1,216 @@
+"""What will stand in a study's way, found before any search."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wds_rm.common.clock import format_elapsed
+from wds_rm.hydraulics.engine import Engine
+from wds_rm.networks.codes import Link, NodeKind, Option, Time
+from wds_rm.networks.network import Network
+from wds_rm.validation.ceiling import Ceilings
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.feasibility import TOLERANCE
+from wds_rm.validation.judge import Judge
+
+_CEILING_MARGIN = 0.01  # of a tank's range: a schedule changes EPANET's steps, and with them the levels a little
+_MAX_LISTED = 8
+_CUT_OFF = -1000.0  # m: EPANET forces a demand through closed links, at an absurd pressure
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    topic: str
+    elements: tuple[str, ...]
+    message: str
+
+
+@dataclass(frozen=True)
+class Unreachable:
+    """An end level that no schedule reaches. Levels are in metres."""
+
+    tank: str
+    required: float
+    ceiling: float  # no schedule ends higher
+    today: float  # where the file's own controls end; NaN if that tells nothing
+
+    def describe(self, network: Network) -> str:
+        unit, factor = network.inventory.units.length_name, network.inventory.units.length
+        text = (
+            f"No schedule brings tank {self.tank} to its end level of {self.required / factor:.2f} {unit}: with all"
+            f" possible supply it ends at {self.ceiling / factor:.2f} {unit}."
+        )
+        tank = network.inventory.tanks[network.inventory.tank_names.index(self.tank)]
+        if self.ceiling <= tank.min_level + TOLERANCE:
+            return f"{text} It runs dry, so check the demands, the pump curves and the tank's elevation."
+        witnessed = self.today > tank.min_level + TOLERANCE
+        level = f"{math.floor(min(self.ceiling, self.today if witnessed else math.inf) / factor * 100) / 100:.2f}"
+        if witnessed:
+            return f"{text} Today's controls reach {level} {unit}: set its end_level to that in a study file."
+        return f"{text} Set its end_level below {level} in a study file."
+
+
+def unreachable_end_levels(judge: Judge) -> list[Unreachable]:
+    """Only tanks for which it can be shown. Each tank is tested alone, so they may still fail together."""
+    run, ceilings, found = judge.baseline.run, Ceilings(judge.network, judge.terms), []
+    outages = any(decision.out_of_service for decision in judge.terms.decisions)  # which today's run ignores
+    for tank, today in zip(judge.network.inventory.tanks, run.levels[-1].tolist(), strict=True):
+        required = judge.terms.limits.end_level.get(tank.name, tank.initial_level)
+        margin = _CEILING_MARGIN * (tank.max_level - tank.min_level) + TOLERANCE
+        if run.finished and today >= required - margin and not outages:
+            continue
+        if (ceiling := ceilings.below(tank.name, required - margin)) is not None:
+            found.append(Unreachable(tank.name, required, ceiling, today if run.finished and not outages else math.nan))
+    return found
+
+
+def diagnose(judge: Judge, spell_time: Callable[[int], str] = format_elapsed) -> list[Obstacle]:
+    """The worst first: what makes a study fail, then what makes it mislead, then what is worth knowing."""
+    network = judge.network
+    return [
+        *(Obstacle("end_level", (each.tank,), each.describe(network)) for each in unreachable_end_levels(judge)),
+        *_missing_parts(judge),
+        *_early_stop(judge, spell_time),
+        *_todays_faults(judge, spell_time),
+        *_negative_pressure(judge, spell_time),
+        *_prices(judge),
+        *_demands(network),
+        *_scheduled_with_pumps(judge),
+        *_surprises(network),
+        *(Obstacle("file", (), notice) for notice in network.notices),
+    ]
+
+
+def _first(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MAX_LISTED:,} more" if len(names) > _MAX_LISTED else ""
+    return ", ".join(names[:_MAX_LISTED]) + more
+
+
+def _listed(noun: str, names: Sequence[str]) -> str:
+    return f"{noun}{'s' * (len(names) > 1)} {_first(names)}"
+
+
+def _missing_parts(judge: Judge) -> Iterator[Obstacle]:
+    if not judge.terms.decisions:
+        yield Obstacle("nothing_to_schedule", (), "There is no pump, and no tank inlet, to schedule.")
+    elif not judge.network.inventory.tanks:
+        yield Obstacle("no_tanks", (), "There is no tank, so pumping cannot be moved to cheaper hours.")
+
+
+def _early_stop(judge: Judge, spell_time: Callable[[int], str]) -> Iterator[Obstacle]:
+    with judge.network.open() as project:
+        if project.option(Option.EXTRA_TRIALS) >= 0:
+            return
+    with Engine(judge.network, judge.terms.horizon) as engine:
+        engine.project.call("setoption", Option.EXTRA_TRIALS, -1.0)  # the engine overrides "Unbalanced Stop"
+        stop = next((second for second, unbalanced in engine.steps() if unbalanced), None)
+    if stop is not None:
+        message = (
+            f"EPANET stops unbalanced at {spell_time(stop)}, so its own report covers only part of the run."
+            " wds-rm goes on, as with 'Unbalanced Continue 10'."
+        )
+        yield Obstacle("unbalanced", (), message)
+
+
+def _todays_faults(judge: Judge, spell_time: Callable[[int], str]) -> Iterator[Obstacle]:
+    faults, units = judge.baseline.faults, judge.network.inventory.units
+    for kind in dict.fromkeys(fault.kind for fault in faults):
+        alike = [fault for fault in faults if fault.kind == kind]
+        if kind == Kind.MIN_PRESSURE:  # a pressure below zero has a warning of its own
+            alike = [fault for fault in alike if fault.limit > 2 * TOLERANCE]
+        if not alike:
+            continue
+        elements = tuple(fault.element for fault in alike if fault.element)
+        message = f"Under today's controls, {alike[0].describe(units, spell_time)}."
+        if len(elements) > 1:
+            message += f" Likewise: {_first(elements[1:])}."
+        yield Obstacle("ends_lower" if kind == Kind.END_LEVEL else kind.value, elements, message)
+
+
+def _negative_pressure(judge: Judge, spell_time: Callable[[int], str]) -> Iterator[Obstacle]:
+    run, inventory = judge.baseline.run, judge.network.inventory
+    pressures = np.where(run.served, run.heads - inventory.elevations[: len(run.nodes)], np.inf)
+    lowest = pressures.min(axis=0, initial=np.inf)
+    if below := sorted(np.flatnonzero(lowest < -TOLERANCE), key=lowest.__getitem__):
+        names, worst, units = tuple(run.nodes[i] for i in below), below[0], inventory.units
+        time = spell_time(run.times[pressures[:, worst].argmin()] // 60 * 60)
+        depth = f"falls to {lowest[worst] / units.pressure:,.2f} {units.pressure_name}"
+        message = (
+            f"Under today's controls, pressure is negative at {_listed('consumer', names)}."
+            f" At {time}, {names[0]} {depth if lowest[worst] > _CUT_OFF else 'is cut off from all supply'}."
+        )
+        yield Obstacle("negative_pressure", names, message)
+
+
+def _prices(judge: Judge) -> Iterator[Obstacle]:
+    rates = judge.terms.rates
+    if not rates.pumps:
+        return
+    yield from (Obstacle("prices", (), notice) for notice in judge.terms.notices)
+    constant = (rates.prices == rates.prices[0]).all(axis=0)
+    flat = tuple(
+        pump for pump, is_flat in zip(rates.pumps, constant & rates.prices.any(axis=0), strict=True) if is_flat
+    )
+    if rates.priced and constant.all() and not rates.meters:
+        message = "The price is the same at all hours, so only using less energy can save. Give a tariff with --tariff."
+        yield Obstacle("flat_price", flat, message)
+    elif flat and not constant.all():
+        yield Obstacle(
+            "flat_price", flat, f"Unlike the other pumps, {_listed('pump', flat)} has no tariff by the hour."
+        )
+
+
+def _demands(network: Network) -> Iterator[Obstacle]:
+    with network.open() as project:
+        default, used = int(project.option(Option.DEFAULT_PATTERN)), set()
+        for junction in range(len(network.inventory.junctions)):
+            for base, pattern in project.demands(junction):
+                if base and (number := pattern or default) not in used:
+                    if np.ptp(project.pattern(number)) > 0:
+                        return
+                    used.add(number)
+    if used:
+        message = (
+            "No demand has a pattern, so the night looks like the morning peak. Add one before trusting a schedule."
+        )
+        yield Obstacle("no_demand_pattern", (), message)
+    else:
+        yield Obstacle("no_demand", (), "No junction has a demand.")
+
+
+def _scheduled_with_pumps(judge: Judge) -> Iterator[Obstacle]:
+    decisions, pumps = judge.terms.decisions, judge.network.inventory.pumps
+    for decision in decisions:
+        if links := tuple(companion.link for companion in decision.companions):
+            message = f"{decision.link} switches together with {_listed('link', links)}, so they are scheduled as one."
+            yield Obstacle("companions", (decision.link, *links), message)
+    if others := tuple(decision.link for decision in decisions if decision.link not in pumps):
+        message = f"Besides the pumps, the schedule will set {_listed('link', others)}. A study file can change that."
+        yield Obstacle("scheduled_links", others, message)
+
+
+def _surprises(network: Network) -> Iterator[Obstacle]:
+    """Where EPANET does something other than the file seems to say."""
+    inventory = network.inventory
+    for control in inventory.controls:
+        if not control.enabled and control.node is not None and inventory.node_kinds[control.node] == NodeKind.JUNCTION:
+            link = inventory.link_names[control.link]
+            message = f"A control on link {link} is DISABLED, but EPANET still obeys it, as it tests a pressure."
+            yield Obstacle("file", (link,), message)
+    with network.open() as project:
+        both = (project.link_values(Link.SPEED_PATTERN) > 0) & np.isin(
+            np.arange(len(inventory.links)), [control.link for control in inventory.controls]
+        )
+    if pumps := tuple(inventory.link_names[link] for link in np.flatnonzero(both)):
+        yield Obstacle("file", pumps, f"A speed pattern overrides the controls of {_listed('pump', pumps)}.")
+    clock, start = (inventory.times[what] for what in (Time.START_CLOCK, Time.PATTERN_START))
+    if clock != start:
+        message = (
+            f"The run starts at {format_elapsed(clock)} by the clock, but {format_elapsed(start)} into the patterns."
+            " Check that demands and prices fall at the right hours."
+        )
+        yield Obstacle("file", (), message)
