@@ -17,7 +17,7 @@ from wds_rm.validation.faults import Kind
 from wds_rm.validation.judge import Judge
 from wds_rm.validation.saving import objective
 
-_POOR_FIT = 25.0  # % of a storage's range
+_POOR_FIT = 20.0  # % of the energy, or of a storage's range
 _PRESSURES = {Kind.MIN_PRESSURE, Kind.MAX_PRESSURE}
 
 
@@ -69,7 +69,7 @@ def _in_words(details: dict[str, Any], found: dict[str, Any]) -> list[str]:
     stations = ", ".join(details["stations"])
     notices = [
         f"The mass-balance model takes each duty's flow and power as fixed. For this schedule that holds "
-        f"{'poorly' if error > _POOR_FIT else 'well'}: it is off by {found['energy_error_pct']:.1f}% in energy, and by "
+        f"{'poorly' if max(error, found['energy_error_pct']) > _POOR_FIT else 'well'}: it is off by {found['energy_error_pct']:.1f}% in energy, and by "
         f"up to {error:.0f}% of the range in storage {storage}.",
     ]
     if len(details["stations"]) > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ class Curve:
     top: int  # on the model's duty axis
     linear: Floats  # [period]
     square: Floats
-    steps: list[tuple[Floats, Ints]]  # for each period: x at the duties worth using, ascending, and those duties
+    steps: Sequence[tuple[Floats, Ints]]  # for each period: x at the duties worth using, ascending, and those duties
     error: float = 0.0  # the worst misfit, as a part of the highest cost
 
     def add_shares(self, levers: Floats, shares: Floats) -> None:

@@ -53,7 +53,8 @@ def derive_model(judge: Judge, grid: Grid, survey: Survey, edges: Ints) -> Deriv
     effects = [group.effects[:, :, flowing][survey.sample[periods]] for group in survey.groups]
     at_rest = survey.base[periods, flowing] + sum(effect[:, 0] for effect in effects)
     bounds = judge.head_bounds(survey.served)
-    stations, barred = [], 0
+    stations: list[Station] = []
+    barred = 0
     for group, effect in zip(survey.groups, effects, strict=True):
         change = effect - effect[:, :1]
         gain = change[:, :, layout.inflow] @ lumps

@@ -261,6 +261,6 @@ def solve(model: BulkModel, settings: BulkSettings, effort: Effort) -> Answer:
         now = _next_moment(model, mixing, now, shares[k], doses[k])
         slowest, unplanned = max(slowest, time.monotonic() - started), unplanned + (found is None)
         effort.on_progress(Progress(f"minlp, step {k + 1} of {periods}", effort.elapsed, k + 1))
-    notices = [f"In {unplanned} of {periods} steps SCIP found nothing in time, so an earlier plan was followed."]
+    notices = [f"In {unplanned} of {periods} steps SCIP found no plan in time, so an earlier plan was followed."]
     details = {"lookahead_hours": settings.lookahead, "steps": periods, "slowest_step_seconds": slowest}
     return Answer(shares, doses, tuple(notices if unplanned else ()), details)

@@ -53,7 +53,7 @@ class _Builder:
     def __init__(self, name: str, file: BulkFile, study: Study) -> None:
         self._name, self._file, self._study = name, file, study
         self._horizon, self._flow_unit = round(study.hours * HOUR), FLOW_UNITS[file.flow_unit]
-        self._routes = {**file.stations, **file.transfers}
+        self._routes: dict[str, StationTable | TransferTable] = {**file.stations, **file.transfers}
         self._rates, self.notices = self._all_rates()
         self._edges = self._period_edges()
 
@@ -150,6 +150,7 @@ class _Builder:
 
     def _station(self, name: str, table: StationTable | TransferTable) -> Station:
         file, unit, periods, curve = self._file, self._flow_unit, len(self._edges) - 1, None
+        kw: Floats
         if isinstance(table, TransferTable):
             flow, kw, continuous = np.array([table.min_flow, table.max_flow]), np.zeros(2), not table.on_off
         elif given := table.curve:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PlainValidator, PositiveFloat, model_validator
 
@@ -28,7 +28,7 @@ class Profile:
 
 def _signed(value: object) -> Profile:
     clocks: tuple[int, ...] = ()
-    values = value if isinstance(value, list) else [value]
+    values: list[Any] = value if isinstance(value, list) else [value]
     if isinstance(value, dict):
         by_clock = {parse_clock(clock) % DAY: number for clock, number in value.items()}
         if len(by_clock) < len(value):

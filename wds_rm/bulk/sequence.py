@@ -100,7 +100,7 @@ def sequence(model: BulkModel, shares: Floats) -> Sequence:
     switched = [n for n, station in enumerate(model.stations) if not station.continuous]
     volumes, gains, demand = model.volumes(shares), model.duties("gain"), model.stored("demand")
     (low, high), spans = _inner_limits(model), model.stored("span")
-    mixed = ((shares > 0) & (shares < 1))[:, np.isin(model.owner, switched)].any(axis=1)
+    mixed = ((shares > 0) & (shares < 1)) @ np.isin(model.owner, switched)
     times, rows = [np.zeros(1, dtype=int)], [shares[:1] * 0]
     for k in range(len(shares)):
         best = (np.inf, model.edges[k + 1 : k + 2], shares[k : k + 1])

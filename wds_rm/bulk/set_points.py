@@ -28,8 +28,8 @@ def with_set_points(derived: Derived, judge: Judge, settings: BulkSettings) -> D
     unit = sum(float(hourly[column].max()) for column in model.columns) / len(model.storages)
     storages = [replace(x, set_point=float(x.low[-1]), weight=_VOLUME_WEIGHT * unit) for x in model.storages]
     if chlorine := _chlorine(derived, judge):
-        aim = {"set_point": settings.chlorine_set_point, "weight": _CHLORINE_WEIGHT * unit}
-        storages = [replace(x, chlorine=replace(tank, **aim)) for x, tank in zip(storages, chlorine, strict=True)]
+        aimed = [replace(x, set_point=settings.chlorine_set_point, weight=_CHLORINE_WEIGHT * unit) for x in chlorine]
+        storages = [replace(x, chlorine=tank) for x, tank in zip(storages, aimed, strict=True)]
     elif settings.chlorine_set_point is not None:
         cure = "Put 'Quality Chlorine mg/L' in [OPTIONS], or remove bulk.chlorine_set_point from the study."
         raise InputError("the file models no chemical to keep at a set point", file=model.name, cure=cure)

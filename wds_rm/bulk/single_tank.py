@@ -42,7 +42,7 @@ def choose_by_removal(costs: Floats, least: Ints, most: Ints) -> Bools:
     """The paper's O(N²) algorithm. It starts with the pump always on. At the first overflow it stops the dearest
     period since the tank was last too low to lose one, and it ends with no more water than is required."""
     on = costs < np.inf
-    count, most = np.cumsum(on), np.append(most[:-1], min(most[-1], max(least.max(), 0)))
+    count, most = np.cumsum(on.astype(int)), np.append(most[:-1], min(most[-1], max(least.max(), 0)))
     while (overflows := count > most).any():
         first = int(overflows.argmax())
         too_low = np.flatnonzero(count[: first + 1] <= least[: first + 1])

@@ -51,6 +51,7 @@ def _switch_once(program: Program, running: Ints, decision: Decision, days: Ints
     program.rows(np.zeros(len(running)), np.inf, (1, starts), (1, on[:-1]), (-1, on[1:]))
     program.add(program.rows(-np.inf, limits)[days], 1, starts)
     if past := decision.past:
-        program.rows(*[float(past.setting != decision.off)] * 2, (1, on[0]))
+        was_on = float(past.setting != decision.off)
+        program.rows(was_on, was_on, (1, on[0]))
     else:
         program.rows(0.0, 0.0, (1, on[0]), (-1, on[-1]))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import accumulate, combinations, pairwise, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wds_rm.common.arrays import Bools, Floats, Ints
 from wds_rm.common.clock import HOUR
@@ -158,7 +159,7 @@ def survey_network(network: Network, terms: Terms, effort: Effort) -> Survey:
 def _period_edges(network: Network, terms: Terms) -> Ints:
     """Hours, in step with the demand patterns, and cut wherever a price or a limit changes."""
     rates, horizon = terms.rates, terms.horizon
-    marks = [
+    marks: list[ArrayLike] = [
         range(-network.inventory.times[Time.PATTERN_START] % HOUR, horizon, HOUR),
         limit_marks(terms.limits, horizon),
     ]
