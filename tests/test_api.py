@@ -1,7 +1,70 @@
 """The public API is a promise: a later release may add to these lists, but may not change or remove anything."""
 
-
-
-
 STUDY = "study tariff start time_zone hours step max_starts min_pressure no_full_tanks"
 EFFORT = "time_limit evaluations seed workers"
+
+# The arguments by position, then those by keyword only.
+FUNCTIONS = {
+    "inspect": ("network", STUDY),
+    "init": ("network", "output"),
+    "reduce": ("network", "output out study keep tolerance method out_of_service hours seed"),
+    "optimize": ("network", f"out method trade_off progress {STUDY} {EFFORT}"),
+    "optimize_bulk_file": ("path", "out study method tariff hours step time_limit progress"),
+    "validate": ("network schedule", f"out reduced {STUDY}"),
+    "savings": (
+        "network",
+        f"days out demand forecast forecast_error_pct tune_set_points method scheduler progress {STUDY} {EFFORT}",
+    ),
+    "operate": ("network", f"out days stop on_event {STUDY} {EFFORT}"),
+    "practice": ("network", "out speed days stop on_event"),
+    "load_model": ("path", ""),
+    "save_network": ("model path", ""),
+}
+CLASSES = {
+    "BulkResult": "feasible faults notices total_cost schedule periods summary",
+    "FidelityResult": "speedup scenarios tanks pumps junctions summary write",
+    "InitResult": "text links notices",
+    "InputError": "",
+    "Inspection": "name counts units hours start_clock pumps tanks warnings",
+    "OperateResult": "alarms commands plans saving_pct summary",
+    "Operation": "feasible faults total_cost energy_cost demand_cost water_cost kwh",
+    "PracticeResult": "levels study",
+    "Progress": "stage seconds evaluations cost feasible share",
+    "ReduceResult": "meets_tolerance save write",
+    "SavingsResult": "feasible baseline optimized saving_pct schedule hourly daily monthly scenarios set_points notices"
+    " summary write",
+    "ScheduleResult": "feasible baseline optimized saving_pct raw_saving_pct schedule levels pressures pumps trade_off"
+    " fidelity notices summary write",
+    "Study": "",
+}
+
+
+def test_exports():
+    assert sorted(wds_rm.__all__) == sorted({**FUNCTIONS, **CLASSES})
+    assert set(dir(wds_rm)) == {*wds_rm.__all__, "__version__"}
+    assert not hasattr(wds_rm, "Judge")
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_function_keeps_its_arguments(name):
+    function, (positional, keywords) = getattr(wds_rm, name), FUNCTIONS[name]
+    declared = inspect.getfullargspec(function)
+    assert declared.args == positional.split()
+    assert set(declared.kwonlyargs) >= set(keywords.split())
+    assert function.__doc__
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_class_keeps_its_members(name):
+    kind = getattr(wds_rm, name)
+    assert {*dir(kind), *inspect.get_annotations(kind)} >= set(CLASSES[name].split())
+    assert kind.__doc__
+
+
+def test_each_command_is_a_function():
+    assert set(COMMANDS) <= set(FUNCTIONS)
+
+
+def test_study_built_in_python_is_checked():
+    with pytest.raises(ValueError, match="max_start"):
+        wds_rm.Study(max_start=2)

@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BulkResult",
+    "FidelityResult",
     "InitResult",
     "InputError",
     "Inspection",
@@ -16,17 +17,18 @@ __all__ = [
     "Operation",
     "PracticeResult",
     "Progress",
+    "ReduceResult",
     "SavingsResult",
     "ScheduleResult",
     "Study",
     "init",
     "inspect",
     "load_model",
-    "load_study",
     "operate",
     "optimize",
     "optimize_bulk_file",
     "practice",
+    "reduce",
     "save_network",
     "savings",
     "validate",
@@ -35,34 +37,36 @@ __all__ = [
 if typing.TYPE_CHECKING:
     from wds_rm.common.errors import InputError
     from wds_rm.jobs.bulk import BulkResult, optimize_bulk_file
+    from wds_rm.jobs.fidelity import FidelityResult
     from wds_rm.jobs.init import InitResult, init
     from wds_rm.jobs.inspect import Inspection, inspect
     from wds_rm.jobs.operate import OperateResult, operate
     from wds_rm.jobs.optimize import optimize
     from wds_rm.jobs.practice import PracticeResult, practice
+    from wds_rm.jobs.reduce import ReduceResult, reduce
     from wds_rm.jobs.result import Operation, ScheduleResult
     from wds_rm.jobs.savings import savings
     from wds_rm.jobs.savings_result import SavingsResult
     from wds_rm.jobs.validate import validate
     from wds_rm.networks.load import load_model, save_network
-    from wds_rm.study.read import load_study
     from wds_rm.study.schema import Study
     from wds_rm.validation.plan import Progress
 else:
     _EXPORTS = {
         "common.errors": ("InputError",),
         "jobs.bulk": ("BulkResult", "optimize_bulk_file"),
+        "jobs.fidelity": ("FidelityResult",),
         "jobs.init": ("InitResult", "init"),
         "jobs.inspect": ("Inspection", "inspect"),
         "jobs.operate": ("OperateResult", "operate"),
         "jobs.optimize": ("optimize",),
         "jobs.practice": ("PracticeResult", "practice"),
+        "jobs.reduce": ("ReduceResult", "reduce"),
         "jobs.result": ("Operation", "ScheduleResult"),
         "jobs.savings": ("savings",),
         "jobs.savings_result": ("SavingsResult",),
         "jobs.validate": ("validate",),
         "networks.load": ("load_model", "save_network"),
-        "study.read": ("load_study",),
         "study.schema": ("Study",),
         "validation.plan": ("Progress",),
     }

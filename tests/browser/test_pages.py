@@ -66,6 +66,38 @@ def test_optimize_report(visit, hostile, tmp_path):
     assert 2 <= printed_pages(page) <= 4
 
 
+def test_fidelity_report(visit, hostile, tmp_path):
+    wds_rm.reduce(hostile, out=tmp_path, keep=[JUNCTION])
+    page = visit((tmp_path / "fidelity.html").as_uri())
+    assert_shown_as_text(page, PUMP, TANK)
+    assert_legible(page)
+    assert printed_pages(page) <= 4
+
+
+def test_savings_report(visit, hostile, tmp_path):
+    wds_rm.savings(hostile, days=1, out=tmp_path, evaluations=50, workers=1, step=60)
+    page = visit(report(tmp_path))
+    assert_shown_as_text(page, TANK)
+    assert_legible(page)
+    assert printed_pages(page) <= 4
+
+
+def test_bulk_report(visit, tmp_path):
+    text = (ROOT / "networks" / "bulk" / "single-tank.toml").read_text(encoding="utf-8")
+    for old, new in (
+        ("stations.pump", f"stations.'{PUMP}'"),
+        ("storages.tank", f"storages.'{TANK}'"),
+        ('"tank"', f"'{TANK}'"),
+    ):
+        text = text.replace(old, new)
+    (tmp_path / "bulk.toml").write_text(text, encoding="utf-8")
+    wds_rm.optimize_bulk_file(tmp_path / "bulk.toml", out=tmp_path)
+    page = visit(report(tmp_path))
+    assert_shown_as_text(page, PUMP, TANK)
+    assert_legible(page)
+    assert printed_pages(page) <= 4
+
+
 def test_report_with_32_tanks_and_61_pumps(visit, tmp_path):
     network = load_network(packaged("Net6"))
     wds_rm.validate(network, out=tmp_path, tariff=ROOT / "networks" / "three-rate.csv")

@@ -34,7 +34,7 @@ def test_summary_holds_what_repeats_the_run(done):
     assert summary["optimized"]["energy_cost"] == result.optimized.energy_cost
     assert summary["inputs"] == [{"file": str(HILLSIDE), "sha256": hashlib.sha256(HILLSIDE.read_bytes()).hexdigest()}]
     assert summary["reduction"]["full_junctions"] == 24
-    assert summary["reduction"]["level_error"]["max"] < 0.1
+    assert summary["reduction"]["tank_error_pct"] < 2
     again = wds_rm.optimize(HILLSIDE, study=wds_rm.Study(**summary["settings"]), workers=2)
     assert again.schedule.equals(result.schedule)
 
@@ -52,7 +52,14 @@ def test_nearest_schedule_is_written_and_marked(tmp_path):
     assert any("junction J5" in fault for fault in result.optimized.faults)
     assert {file.name for file in tmp_path.iterdir()} == set(FILES)
     assert "No feasible schedule was found" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Search for longer" in str(result)
     assert b"NOT FEASIBLE" in (tmp_path / "optimized.inp").read_bytes()
+
+
+def test_end_level_out_of_reach_is_named_as_the_cause():
+    result = wds_rm.optimize(case("base", ("Units LPS", "Units LPS\nDemand Multiplier 2.1")), **QUICK)
+    assert not result.feasible
+    assert "No schedule brings tank T1 to its end level" in str(result)
 
 
 def test_ctrl_c_writes_the_best_so_far(tmp_path):

@@ -99,6 +99,13 @@ def test_wntr_model_gives_the_same_cost():
     assert wds_rm.validate(model).baseline.total_cost == pytest.approx(225.6923, rel=1e-4)
 
 
+def test_reduced_model_from_elsewhere_is_measured(tmp_path):
+    result = wds_rm.validate(BASE, reduced=BASE, out=tmp_path)
+    assert result.fidelity.tanks.to_numpy().max() == 0
+    assert {"fidelity.json", "fidelity.html", "report.html"} <= {file.name for file in tmp_path.iterdir()}
+    assert wds_rm.validate(BASE).fidelity is None
+
+
 def test_input_is_never_overwritten(schedule, tmp_path):
     network = tmp_path / "optimized.inp"
     network.write_bytes(BASE.read_bytes())

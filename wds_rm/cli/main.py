@@ -10,7 +10,6 @@ import argparse
 import atexit
 import gc
 import importlib
-import importlib.util
 import io
 import sys
 from collections.abc import Sequence
@@ -35,8 +34,6 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"wds-rm {wds_rm.__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
-        if not importlib.util.find_spec(f"wds_rm.cli.{name}"):
-            continue
         module = importlib.import_module(f"wds_rm.cli.{name}")
         about = module.__doc__ or ""
         # Without abbreviations, a flag added later cannot break a user's script.

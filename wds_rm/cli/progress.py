@@ -47,7 +47,7 @@ def search_bar(time_limit: float | None, evaluations: int | None) -> Iterator[Ca
 
         def on_progress(now: Progress) -> None:
             limits = ((now.seconds, time_limit), (now.evaluations, evaluations))
-            update(_describe(now), max((min(used / limit, 1) for used, limit in limits if limit), default=None))
+            update(_describe(now), max((min(used / limit, 1) for used, limit in limits if limit), default=now.share))
 
         yield on_progress
 

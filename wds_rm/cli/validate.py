@@ -16,9 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_network(parser)
     parser.add_argument("schedule", metavar="SCHEDULE.csv", nargs="?", help="default: the file's own controls")
     flags.add_out(parser)
+    parser.add_argument("--reduced", metavar="FILE", help="also measure this reduced model against the full one")
     flags.add_study_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    result = wds_rm.validate(args.network, args.schedule, out=args.out, **flags.shared_options(args))
+    options = flags.shared_options(args)
+    result = wds_rm.validate(args.network, args.schedule, out=args.out, reduced=args.reduced, **options)
     return show_result(str(result), result.feasible, args.out)

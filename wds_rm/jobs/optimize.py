@@ -9,10 +9,11 @@ from dataclasses import replace
 
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath
-from wds_rm.ga.optimize import plan_with_ga, reduce_for
+from wds_rm.ga.optimize import plan_with_ga
 from wds_rm.ga.tradeoff import trade_off as search_trade_off
 from wds_rm.hydraulics.engine import simulate
 from wds_rm.jobs.interrupt import stopping_on_ctrl_c
+from wds_rm.jobs.reduce import reduce_for_study
 from wds_rm.jobs.result import FILES, ScheduleResult
 from wds_rm.jobs.setup import Setup, prepare_folder, set_up
 from wds_rm.jobs.summary import provenance
@@ -125,7 +126,7 @@ def check_plannable(setup: Setup) -> None:
 def _search(setup: Setup, effort: Effort, with_trade_off: bool) -> Findings:
     judge = Judge(setup.network, setup.terms)
     effort = _leaving_time_to_write(effort, judge)
-    plan = _plan(setup.study, judge, _first_half(effort) if with_trade_off else effort)
+    plan = _plan(setup, judge, _first_half(effort) if with_trade_off else effort)
     verdicts = {}
     if with_trade_off and not effort.interrupt.is_set():
         verdicts = search_trade_off(judge, replace(effort, evaluations=_first_half(effort).evaluations), plan)
@@ -136,8 +137,9 @@ def _search(setup: Setup, effort: Effort, with_trade_off: bool) -> Findings:
     return Findings(judge, plan, tuple(dict.fromkeys(notices)), setup.study.method, verdicts)
 
 
-def _plan(study: Study, judge: Judge, effort: Effort) -> Plan:
-    reduction = reduce_for(judge, effort)
+def _plan(setup: Setup, judge: Judge, effort: Effort) -> Plan:
+    effort.on_progress(Progress("reducing", effort.elapsed))
+    study, reduction = setup.study, reduce_for_study(setup)
     if study.method == "ga":
         return plan_with_ga(judge, effort, reduction=reduction)
     from wds_rm.bulk.methods import plan_with

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from wds_rm.common.arrays import Floats, Ints
 from wds_rm.common.files import StrPath, write_atomic
+from wds_rm.jobs.fidelity import FidelityResult
 from wds_rm.jobs.schedule_summary import schedule_summary
 from wds_rm.jobs.scheduled_inp import scheduled_inp
 from wds_rm.jobs.setup import prepare_folder
@@ -55,8 +56,14 @@ class ScheduleResult:
     Tables over time are indexed by the time since the start. Levels and pressures are in the file's units.
     """
 
-    def __init__(self, findings: Findings, record: Mapping[str, Any], inputs: Sequence[Path]) -> None:
-        self._inputs, self._inp = inputs, None
+    def __init__(
+        self,
+        findings: Findings,
+        record: Mapping[str, Any],
+        inputs: Sequence[Path],
+        fidelity: FidelityResult | None = None,
+    ) -> None:
+        self._inputs, self._fidelity, self._inp = inputs, fidelity, None
         if findings.verdict.schedule:
             self._inp, notices = scheduled_inp(findings.judge, findings.verdict)
             findings = replace(findings, notices=(*findings.cautions(), *findings.notices, *notices))
@@ -64,7 +71,7 @@ class ScheduleResult:
         self._summary_json = summary_json({**schedule_summary(findings), **record})
 
     def __str__(self) -> str:
-        return schedule_text(self._findings)
+        return schedule_text(self._findings) + (f"\n\n{self._fidelity}" if self._fidelity else "")
 
     def __repr__(self) -> str:
         return f"<ScheduleResult: {self._findings.headline()[1]}>"
@@ -97,6 +104,11 @@ class ScheduleResult:
     @property
     def notices(self) -> tuple[str, ...]:
         return self._findings.notices
+
+    @property
+    def fidelity(self) -> FidelityResult | None:
+        """Of the model that `validate` was given as `reduced`."""
+        return self._fidelity
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -147,6 +159,8 @@ class ScheduleResult:
         for name, content in files.items():
             write_atomic(folder / name, content)
         write_atomic(folder / REPORT, schedule_page(self._findings, self.summary))
+        if self._fidelity:
+            self._fidelity.write(folder)
 
     def _small_files(self) -> Iterator[tuple[str, str | bytes]]:
         findings = self._findings

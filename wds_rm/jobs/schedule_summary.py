@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from wds_rm.common.arrays import Floats
 from wds_rm.jobs.summary import bill_summary, fault_summary
 from wds_rm.report.findings import Findings
+from wds_rm.validation.fidelity import Comparison
 from wds_rm.validation.judge import Verdict
 
 _SAVING = ("raw", "raw_pct", "net", "net_pct", "stored_value")
@@ -51,25 +50,15 @@ def _reduction(findings: Findings) -> dict[str, Any] | None:
     if model is None:
         return None
     inventory = findings.network.inventory
-    record: dict[str, Any] = {
+    tank_error = pressure_error = None
+    if reduced and reduced.finished and full.finished:
+        truth = replace(full, nodes=reduced.nodes, heads=full.heads[:, [inventory.nodes[x] for x in reduced.nodes]])
+        comparison = Comparison(inventory, truth, reduced, full.horizon)
+        tank_error = comparison.tanks.max(initial=0)
+        pressure_error = comparison.junctions.sum() / max(len(reduced.nodes), 1) / inventory.units.pressure
+    return {
         "junctions": len(model.inventory.junctions),
         "full_junctions": len(inventory.junctions),
-        "level_error": None,
-        "pressure_error": None,
+        "tank_error_pct": tank_error,
+        "pressure_error": pressure_error,
     }
-    if reduced and reduced.finished and full.finished:
-        times = np.intersect1d(
-            full.times, reduced.times
-        )  # an event such as a tank filling comes at its own time in each
-        kept = [inventory.nodes[node] for node in reduced.nodes]
-        heads = full.heads[full.step_at(times)][:, kept] - reduced.heads[reduced.step_at(times)]
-        levels = full.levels_at(times) - reduced.levels_at(times)
-        record["level_error"] = _mean_and_max(levels / inventory.units.length)
-        record["pressure_error"] = _mean_and_max(
-            heads[reduced.served[reduced.step_at(times)]] / inventory.units.pressure
-        )
-    return record
-
-
-def _mean_and_max(errors: Floats) -> dict[str, float]:
-    return {"mean": np.abs(errors).sum() / max(errors.size, 1), "max": np.abs(errors).max(initial=0)}

@@ -66,7 +66,7 @@ def record_of(study: Study, inputs: Iterable[Path], effort: Effort | None = None
     """What it takes to repeat a run."""
     record = {
         "versions": {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()},
-        "inputs": [{"file": str(file), "sha256": _sha256(file)} for file in inputs],
+        "inputs": [{"file": str(file), "sha256": _sha256(file)} for file in dict.fromkeys(inputs)],
         "settings": study.model_dump(mode="json", by_alias=True, exclude_none=True),
     }
     if effort:

@@ -5,9 +5,12 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 from wds_rm.common.files import StrPath
+from wds_rm.jobs.fidelity import FILES as FIDELITY_FILES
+from wds_rm.jobs.fidelity import assess_reduced
 from wds_rm.jobs.result import OPTIMIZED, REPORT, SUMMARY, ScheduleResult
 from wds_rm.jobs.setup import prepare_folder, set_up
 from wds_rm.jobs.summary import provenance
@@ -24,6 +27,7 @@ def validate(
     schedule: StrPath | None = None,
     *,
     out: StrPath | None = None,
+    reduced: Source | None = None,
     study: StrPath | Study | None = None,
     tariff: StrPath | None = None,
     start: dt.date | str | None = None,
@@ -40,6 +44,7 @@ def validate(
         network: the path of an .inp file, or a WNTR model.
         schedule: the path of a schedule.csv. Without it, the file's own controls are checked.
         out: a folder for summary.json, report.html and, with a schedule, optimized.inp.
+        reduced: a reduced model from anywhere, to measure against the full one: see the result's `fidelity`.
 
     The other arguments are those of `optimize`.
 
@@ -62,11 +67,15 @@ def validate(
     if schedule is not None:
         given = read_schedule(schedule, setup.network)
         setup = replace(setup, inputs=(*setup.inputs, Path(schedule)))
+    if isinstance(reduced, str | PathLike):
+        setup = replace(setup, inputs=(*setup.inputs, Path(reduced)))
     judge = Judge(setup.network, setup.terms)
     if out is not None:
-        prepare_folder(out, [SUMMARY, REPORT, *([OPTIMIZED] if given else [])], setup.inputs)
+        extras = [*([OPTIMIZED] if given else []), *(() if reduced is None else FIDELITY_FILES)]
+        prepare_folder(out, [SUMMARY, REPORT, *extras], setup.inputs)
     findings = Findings(judge, Plan(judge.replay(given) if given else judge.baseline), setup.notices)
-    result = ScheduleResult(findings, provenance(setup), setup.inputs)
+    fidelity = None if reduced is None else assess_reduced(setup, reduced)
+    result = ScheduleResult(findings, provenance(setup), setup.inputs, fidelity)
     if out is not None:
         result.write(out)
     return result

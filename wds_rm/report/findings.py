@@ -13,6 +13,7 @@ from wds_rm.networks.network import Network
 from wds_rm.report.chart import Timeline
 from wds_rm.report.page import money, number, percent
 from wds_rm.study.terms import Terms
+from wds_rm.validation.diagnosis import unreachable_end_levels
 from wds_rm.validation.faults import Fault, Kind
 from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Plan
@@ -21,10 +22,6 @@ from wds_rm.validation.saving import Saving, compare_verdicts, objective
 _LEAST_SAVING = 0.05  # %: less would be printed as 0.0
 _LOW_SHARE = 0.1  # of a tank's range
 _MOST_NAMED_TANKS = 4
-_IF_NONE_IS_FEASIBLE = (
-    "Search for longer, allow more starts, or relax that limit in a study. "
-    "'wds-rm inspect' names the end levels that no schedule can reach."
-)
 
 
 def _tanks(names: Sequence[str]) -> str:
@@ -122,7 +119,16 @@ class Findings:
             return []
         if self.verdict.feasible:
             return list(filter(None, (self._on_baseline(), self._on_stored_water(), self._on_starts())))
-        return list(filter(None, (self._on_baseline(), self.method and _IF_NONE_IS_FEASIBLE)))
+        return list(filter(None, (*self._ways_out, self._on_baseline())))
+
+    @cached_property
+    def _ways_out(self) -> list[str]:
+        if not self.method:
+            return []
+        causes = [each.describe(self.network) for each in unreachable_end_levels(self.judge)]
+        if len(causes) > _MOST_NAMED_TANKS:
+            causes[_MOST_NAMED_TANKS:] = ["There are more such tanks, and 'wds-rm inspect' lists them."]
+        return causes or ["Search for longer, allow more starts, or relax that limit in a study."]
 
     def _on_baseline(self) -> str:
         faults = self.baseline.faults
