@@ -131,7 +131,9 @@ class Books:
         account, start, terms = self.account, self._morning.second, self._terms(self._morning, DAY)
         limits = replace(terms.limits, end_level=dict.fromkeys(self._today[0].tanks, -np.inf))
         schedule = account.schedule.between(start, start + DAY) if self._was_scheduled else None
-        verdict = self._judge.under(replace(terms, limits=limits)).assess(_joined(self._today), schedule)
+        run = _joined(self._today)
+        run = replace(run, served=run.served & ~run.unbalanced[:, None])  # a fault itself, and its heads mean nothing
+        verdict = self._judge.under(replace(terms, limits=limits)).assess(run, schedule)
         account.starts.update(verdict.starts)
         account.days_broken.update({(fault.kind, fault.element) for fault in verdict.faults})
         for fault in verdict.faults:

@@ -28,15 +28,15 @@ def perfect(actual: Demand) -> Forecast:
     return actual.between
 
 
-def with_error(forecast: Forecast, zones: int, end: int, share: float, seed: int) -> Forecast:
-    """Off by a standard deviation of `share`, in spells of some hours. Half of the variance is common to all zones.
+def with_error(forecast: Forecast, end: int, share: float, seed: int) -> Forecast:
+    """Off by a standard deviation of `share`, in spells of some hours and in all zones at once.
 
     The error belongs to the hour that is forecast, so planning again does not average it away.
     """
-    draws = np.random.default_rng([seed, zones]).standard_normal((end // HOUR + 1, zones + 1))
+    draws = np.random.default_rng(seed).standard_normal((end // HOUR + 1, 1))
     for hour in range(1, len(draws)):
         draws[hour] = _ERROR_MEMORY * draws[hour - 1] + np.sqrt(1 - _ERROR_MEMORY**2) * draws[hour]
-    factors = (1 + share * (draws[:, :1] + draws[:, 1:]) / np.sqrt(2)).clip(0)
+    factors = (1 + share * draws).clip(0)
 
     def erring(now: int, until: int) -> Demand:
         demand = forecast(now, until)

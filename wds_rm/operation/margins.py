@@ -14,8 +14,9 @@ from wds_rm.networks.inventory import Inventory
 from wds_rm.study.terms import LevelTarget, Limits
 
 _HEADROOM = 0.03  # of a tank's range: EPANET opens and closes the inlet of a full tank over and over
+_TARGET_ROOM = 0.07
 _WIDENING = 6 * HOUR
-_NEAR_SHARE = 0.4
+_NEAR_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Band:
         """Margins grow with the time ahead, so that an hour's error seldom spoils the rest of a plan."""
         share = float(np.interp(second, (0, _WIDENING), (_NEAR_SHARE, 1)))
         return self.floor + share * (self.low - self.floor), self.ceiling + share * (self.high - self.ceiling)
+
+    def nearest_target(self, level: float) -> float:
+        """Close under the top, a level could only be reached by switching finer than any grid allows."""
+        return max(min(level, min(self.high, self.ceiling) - _TARGET_ROOM * self.span), self.low)
 
     def widened_to(self, lowest: float, highest: float) -> Band:
         """With margins that a plan is known to be able to keep."""

@@ -26,14 +26,14 @@ from wds_rm.study.schedule import Schedule
 from wds_rm.study.schema import Study
 from wds_rm.study.terms import LevelTarget, Terms
 from wds_rm.validation.faults import Fault
-from wds_rm.validation.judge import Judge, Verdict, followed_schedule
+from wds_rm.validation.judge import Judge, followed_schedule
 from wds_rm.validation.plan import Effort
 from wds_rm.validation.saving import objective
 
 # The sizes of the other searches, as multiples of an hourly one.
 FIRST_REFERENCE, NEXT_REFERENCE, _SECOND_TRY = 60, 6, 6
 _TWO_MONTHS = 62 * DAY
-_CLOSING_MARGIN = 0.01  # of a tank's range
+_CLOSING_MARGIN = 0.002  # of a tank's range
 
 
 class Reference(Stored):
@@ -135,18 +135,13 @@ class Planner:
             reference=reference,
         )
 
-    def verify(
-        self, state: PlantState, ledger: Ledger, schedule: Schedule | None, forecast: Demand | None = None
-    ) -> Verdict:
-        """Replay a plan on the full model, or with None what the plant's own set points would do."""
-        model = self.model(state)
-        judge = Judge(model.full.at(state, self.horizon, forecast), model.restrict(self.terms(ledger, self.horizon)))
-        return judge.replay(schedule) if schedule else judge.baseline
-
     def _closing(self, state: PlantState, reference: Reference) -> list[LevelTarget]:
         if not 0 < (ahead := self._closes_at - state.second) <= self.horizon:
             return []
-        return [LevelTarget(tank, ahead, levels[0]) for tank, levels in reference.levels.items()]
+        return [
+            LevelTarget(tank, ahead, min(self._end_levels[tank] + _CLOSING_MARGIN * band.span, band.ceiling, band.high))
+            for tank, band in reference.bands.items()
+        ]
 
     def _carried_on(self, last: Outlook | None, reference: Reference, now: int) -> Schedule:
         """What is left of the last plan, and after it the reference day."""
@@ -160,15 +155,11 @@ class Planner:
 
     def _reference(self, now: _Moment, day: int, old: Reference | None) -> Reference:
         model, bands = now.model, now.model.bands
-        anchors = {
-            tank: float(np.clip(self._end_levels[tank] + _CLOSING_MARGIN * band.span, band.low, band.high))
-            for tank, band in bands.items()
-        }
+        anchors = {tank: band.nearest_target(self._end_levels[tank]) for tank, band in bands.items()}
         terms = resolve_terms(self.study, self.network, offset=day * DAY, horizon=DAY)
         terms = model.restrict(replace(terms, rates=now.ledger.carry_into(terms).rates))
         schedule = old.schedule if old else None
         for size in (NEXT_REFERENCE if old else FIRST_REFERENCE, NEXT_REFERENCE):
-            anchors = {tank: min(level, bands[tank].ceiling) for tank, level in anchors.items()}
             start = now.state.model_copy(
                 update={"second": day * DAY, "levels": now.state.levels | anchors, "settings": {}}
             )

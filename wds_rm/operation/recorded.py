@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from wds_rm.common.arrays import Floats, Ints
@@ -24,6 +26,9 @@ def recorded_demand(
     Daily totals are in m³, and other rows are flows in `unit` m³/s. Each row's volume is spread by the file's patterns.
     """
     edges, step = series.edges(calendar), patterns.step
+    spelt = {zone.casefold(): zone for zone in patterns.zones}
+    names = tuple(name if name in patterns.zones else spelt.get(name.casefold(), name) for name in series.names)
+    series = replace(series, names=names)
     _check(series, patterns, calendar, edges, end)
     first, last = max(-(-int(edges[0]) // step) * step, -HISTORY), min(int(edges[-1]), end + lookahead) // step * step
     # The shape must also cover the rows that reach beyond these times.

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.networks.network import Network
-from wds_rm.operation.books import Account, Books
+from wds_rm.operation.books import Account
 from wds_rm.operation.checkpoint import Checkpoint
+from wds_rm.operation.driver import Driver
 from wds_rm.operation.forecast import Score, score
 from wds_rm.operation.planner import FIRST_REFERENCE, NEXT_REFERENCE, Planner
 from wds_rm.operation.plant import PlantState
 from wds_rm.operation.set_points import SetPoints
-from wds_rm.operation.simulated import SimulatedPlant
 from wds_rm.operation.tuning import tune_set_points
 from wds_rm.operation.world import Case, World
-from wds_rm.study.schedule import Schedule
 from wds_rm.validation.plan import Effort
 from wds_rm.validation.saving import Saving, compare
 
@@ -57,42 +56,25 @@ def run_case(
     deadline = None if seconds is None else time.monotonic() + seconds
     world = World(case)
     planner = Planner(world.known, case.study, Effort(seed=case.study.seed, workers=workers), closes_at=case.end)
-    with world.open_plant() as plant:
-        books, outlook = world.open_books(plant), checkpoint.outlook
-        _catch_up(plant, books, checkpoint, world.terms.scheduled_links)
-        while (now := plant.second) < until:
+    with Driver(world) as driver:
+        driver.catch_up(checkpoint.applied, checkpoint.fallback_hours, checkpoint.second)
+        books, outlook = driver.books, checkpoint.outlook
+        for now in range(checkpoint.second, until, HOUR):
             searches = (until - now) * (1 / HOUR + NEXT_REFERENCE / DAY) + FIRST_REFERENCE * (outlook is None)
             pace = None if deadline is None else _SEARCH_SHARE * (deadline - time.monotonic()) / searches
             forecast = world.forecast(now, now + planner.lookahead)
-            outlook = planner.plan(plant.read(), books.ledger, outlook, forecast, pace)
-            _apply(plant, books, outlook.schedule.between(0, HOUR) if outlook.feasible else None)
-            if plant.second % _CHECKPOINT_EVERY == 0 or not now:
+            outlook = planner.plan(driver.plant.read(), books.ledger, outlook, forecast, pace)
+            driver.apply(outlook.schedule if outlook.feasible else None)
+            if (now + HOUR) % _CHECKPOINT_EVERY == 0 or not now:
                 checkpoint = Checkpoint(
                     fingerprint=checkpoint.fingerprint,
-                    second=plant.second,
+                    second=now + HOUR,
                     applied=books.account.schedule,
                     fallback_hours=frozenset(books.account.fallback_hours),
                     outlook=outlook,
                 )
                 save(checkpoint)
     return checkpoint if until < case.end else _conclude(world, planner, books.account)
-
-
-def _apply(plant: SimulatedPlant, books: Books, command: Schedule | None) -> None:
-    if command is None:
-        plant.release()
-        books.account.fallback_hours.append(plant.second // HOUR)
-    else:
-        plant.follow(command)
-    books.enter(plant.advance(plant.second + HOUR), command)
-
-
-def _catch_up(plant: SimulatedPlant, books: Books, checkpoint: Checkpoint, links: tuple[str, ...]) -> None:
-    for now in range(0, checkpoint.second, HOUR):
-        if now % DAY == 0:
-            day = Schedule({link: checkpoint.applied.changes[link] for link in links}).between(now, now + DAY)
-        fell_back = now // HOUR in checkpoint.fallback_hours
-        _apply(plant, books, None if fell_back else day.between(now % DAY, now % DAY + HOUR))
 
 
 def under_own_controls(world: World, network: Network | None = None) -> Account:

@@ -86,7 +86,7 @@ class World:
                 forecast.Learner(self.patterns, self.calendar, holidays, actual.start, end), actual
             )
         if error := study.savings.forecast_error_pct:
-            return forecast.with_error(chosen, len(actual.zones), end, error / 100, study.seed)
+            return forecast.with_error(chosen, end, error / 100, study.seed)
         return chosen
 
     def _event(self, incident: Incident) -> Event:

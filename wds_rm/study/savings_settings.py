@@ -58,9 +58,9 @@ class Scenario(Table):
 
 
 class SavingsSettings(Table):
-    days: int = Field(7, ge=1, le=MAX_DAYS)
+    days: int = Field(default=7, ge=1, le=MAX_DAYS)
     evaluations: PositiveInt = 600  # for each plan
-    margin_pct: float = Field(10.0, ge=0, le=50)  # of each tank's range, which plans keep above its minimum
+    margin_pct: float = Field(default=15.0, ge=0, le=50)  # of each tank's range, which plans keep above its minimum
     demand: InputPath | None = None
     demand_growth_pct: Growth = 0.0
     forecast: Literal["perfect", "learned"] = "perfect"
