@@ -1,5 +1,12 @@
 """The public API is a promise: a later release may add to these lists, but may not change or remove anything."""
 
+import inspect
+
+import pytest
+
+import wds_rm
+from wds_rm.cli.main import COMMANDS
+
 STUDY = "study tariff start time_zone hours step max_starts min_pressure no_full_tanks"
 EFFORT = "time_limit evaluations seed workers"
 
@@ -30,7 +37,8 @@ CLASSES = {
     "Operation": "feasible faults total_cost energy_cost demand_cost water_cost kwh",
     "PracticeResult": "levels study",
     "Progress": "stage seconds evaluations cost feasible share",
-    "ReduceResult": "meets_tolerance save write",
+    "ReduceResult": "model tank_error_pct energy_error_pct meets_tolerance kept demands pressures fidelity"
+    " notices save write",
     "SavingsResult": "feasible baseline optimized saving_pct schedule hourly daily monthly scenarios set_points notices"
     " summary write",
     "ScheduleResult": "feasible baseline optimized saving_pct raw_saving_pct schedule levels pressures pumps trade_off"
