@@ -21,7 +21,8 @@ from wds_rm.validation.fidelity import SCENARIOS, TODAY, UNSEEN, Comparison, Fid
 FULL = style.Pen("Full model", style.BLUE, 1.7)
 _GOOD, _FAIR = 2.0, 5.0  # per cent of a tank's range
 _JUNCTION_PANELS = 3
-_MOST_ROWS = 40
+_MOST_ROWS = 15
+_MOST_NAMES = 40
 _MOST_TANKS_IN_ALL = 12  # with more, only the first two scenarios are drawn
 
 
@@ -85,18 +86,18 @@ def _panels(comparison: Comparison, timeline: Timeline) -> tuple[list[Panel], li
         for pen, one, shown in both
     ]
     worst, units = np.argsort(-comparison.junctions, kind="stable")[:_JUNCTION_PANELS], inventory.units
-    pressures = []
-    for column in worst:
-        ground = inventory.elevations[inventory.nodes[name := truth.nodes[column]]]
-        traces = [
-            Trace(pen, one.times[shown], (one.heads[shown, column] - ground) / units.pressure)
-            for pen, one, shown in both
-        ]
-        pressures.append(
-            time_panel(
-                name, f"pressure, {units.pressure_name}", traces, timeline, width=panel_width(len(worst)), held=True
-            )
+    lines = [(pen, one.times[shown], comparison.pressures(one)[shown] / units.pressure) for pen, one, shown in both]
+    pressures = [
+        time_panel(
+            truth.nodes[column],
+            f"pressure, {units.pressure_name}",
+            [Trace(pen, times, values[:, column]) for pen, times, values in lines],
+            timeline,
+            width=panel_width(len(worst)),
+            held=True,
         )
+        for column in worst
+    ]
     return tank_panels(inventory, levels, timeline), pressures
 
 
@@ -113,7 +114,7 @@ def _by_reason(kept: Mapping[str, str]) -> list[Sequence[str]]:
     return [
         (
             reason.capitalize(),
-            ", ".join(names[:_MOST_ROWS]) + (", ..." if len(names) > _MOST_ROWS else ""),
+            ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else ""),
             number(len(names)),
         )
         for reason, names in sorted(groups.items(), key=lambda group: -len(group[1]))

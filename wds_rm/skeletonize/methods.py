@@ -39,7 +39,7 @@ def exact(outline: Outline, trials: Trials) -> Candidate:
 
 
 def fitted(outline: Outline, trials: Trials, aim: float, limit: float, seed: int) -> Candidate:
-    """The smallest model within `aim`, or else the best. Within `limit`, it gives up once size no longer helps.
+    """The smallest model within `aim`, or else the best. It gives up once size no longer helps: sooner within `limit`.
 
     EPANET's own results jump when a tank fills or a step fails to converge, so some errors stay at any size.
     """
@@ -54,7 +54,7 @@ def fitted(outline: Outline, trials: Trials, aim: float, limit: float, seed: int
             return candidate
         if best is None or _better(candidate.errors.worst, best.errors.worst, limit, trusted=target > aim / 2):
             best, failures = candidate, 0
-        elif (failures := failures + 1) >= _PATIENCE and best.errors.worst <= limit:
+        elif (failures := failures + 1) >= (_PATIENCE if best.errors.worst <= limit else 2 * _PATIENCE):
             break
     assert best is not None
     return best

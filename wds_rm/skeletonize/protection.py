@@ -80,7 +80,7 @@ def protect(
 
 
 def _low_pressure(inventory: Inventory, layout: Layout, snapshots: Snapshots, lump_outflows: bool) -> Bools:
-    """The junctions that, with water in the tanks, sometimes lack the pressure to deliver a share of others' outflow."""
+    """The junctions that sometimes lack the pressure to deliver others' outflow, even with water in the tanks."""
     needed = max(layout.full_demand_pressure or -np.inf, _LEAST_EMITTER_PRESSURE if lump_outflows else -np.inf)
     dry = snapshots.dry.sum(axis=1)
     short = snapshots.heads[dry == dry.min()] < inventory.elevations + needed

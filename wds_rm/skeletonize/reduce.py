@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -112,22 +112,12 @@ def reduce_network(
     if out_of_service:
         network = with_out_of_service(network, out_of_service)
     named = Named(keep, set(keep_links) | (set(scheduled) - set(links)), links)
-    notices = []
     if method == "fitted" and tolerance is None and len(inventory.junctions) <= SMALL:
         method = "exact"
     with threadpool_limits(1):  # the matrices are small, and the result must not depend on the number of cores
         chosen, used = _choose(network, named, horizon, tolerance, method, schedules, seed)
     limit = tolerance or DEFAULT_LIMIT
-    if used != method:
-        notices.append(f"No fitted model came within {limit:g}%, so the network was reduced by exact steps only.")
-    if chosen.errors.worst > limit:
-        notices.append(_missed(chosen.errors, limit, method))
-    if used != "exact" and chosen.errors.until < horizon / 2:
-        notices.append(
-            f"Under most trial schedules a tank runs dry, or EPANET cannot balance the full model, by"
-            f" {format_elapsed(chosen.errors.until // 60 * 60)}. The reduced model was checked only up to such moments."
-        )
-    return Reduction(network, links, used, limit, tuple(notices), chosen)
+    return Reduction(network, links, used, limit, tuple(_notices(chosen.errors, limit, method, used, horizon)), chosen)
 
 
 def _in_service(network: Network, links: Sequence[str], out_of_service: Collection[str]) -> tuple[str, ...]:
@@ -165,11 +155,20 @@ def _choose(
     return best, method
 
 
-def _missed(errors: Errors, limit: float, method: Method) -> str:
-    found = f"tank levels are off by {errors.tank:.2g}% of their range, and pump energy by {errors.energy:.2g}%"
-    if method == "one-point":
-        return f"The one-point model is not within {limit:g}%: under unseen schedules, {found}. The fitted method does better."
-    return (
-        f"No reduced model came within {limit:g}%: under unseen schedules, {found}. Even exact steps miss it,"
-        " so EPANET's own results are no steadier than that, as when tanks fill up or steps do not converge."
-    )
+def _notices(errors: Errors, limit: float, asked: Method, used: Method, horizon: int) -> Iterator[str]:
+    within = f"within {limit:g}% in tank levels and {limit / 2:g}% in pump energy"
+    found = f"is off by {errors.tank:.2g}% and {errors.energy:.2g}%"
+    if used != asked:
+        yield f"No fitted model came {within}, so the network was reduced by exact steps only."
+    elif errors.worst > limit and used == "one-point":
+        yield f"The one-point model is not {within}: it {found}. The fitted method usually does better."
+    elif errors.worst > limit:
+        yield (
+            f"No reduced model came {within}: this one {found}. Even exact steps miss that, so EPANET's own results"
+            " are no steadier, as when tanks fill up or steps do not converge."
+        )
+    if used != "exact" and errors.until < horizon / 2:
+        yield (
+            f"The reduced model could be checked only up to {format_elapsed(errors.until // 60 * 60)}. By then, under"
+            " every trial schedule, a tank is dry or full and EPANET loses track of its water, or a step is unbalanced."
+        )

@@ -18,7 +18,7 @@ from wds_rm.networks.codes import Link, LinkKind, Node, NodeKind, Option, Time
 from wds_rm.networks.network import Network
 from wds_rm.skeletonize.layout import Layout, incidence
 from wds_rm.skeletonize.pipes import LEAST_FLOW
-from wds_rm.skeletonize.trials import Errors, max_chatter, measure_errors, sound_until, vary_schedules
+from wds_rm.skeletonize.trials import Errors, alike_until, max_chatter, measure_errors, sound_until, vary_schedules
 from wds_rm.study.schedule import Schedule
 
 # Each run to fit to: how often in a day each link is reversed, and the factor on demand.
@@ -141,13 +141,16 @@ class Trials:
     def check(self, reduced: Network) -> Errors:
         """The median errors under the unseen schedules, or those under a given schedule where they are larger."""
         runs = self._run_all(reduced, [*self._unseen, *(schedule for schedule, _ in self._given)])
-        errors = [
-            measure_errors(self._inventory, truth, run, sound_until(self._inventory, truth, run, self._today))
-            for truth, run in zip([*self._truths.result(), *(truth for _, truth in self._given)], runs, strict=True)
-        ]
+        truths, inventory = [*self._truths.result(), *(truth for _, truth in self._given)], self._inventory
+        errors = []
+        for truth, run in zip(truths, runs, strict=True):
+            until = min(sound_until(inventory, truth, self._today), alike_until(inventory, truth, run))
+            errors.append(measure_errors(inventory, truth, run, until))
         unseen, given = errors[: len(self._unseen)], errors[len(self._unseen) :]
+        middle = median(error.until for error in unseen)
+        unseen = [error for error in unseen if error.until >= middle]  # a run that is cut short proves little
         return Errors(
             max([median(error.tank for error in unseen), *(error.tank for error in given)]),
             max([median(error.energy for error in unseen), *(error.energy for error in given)]),
-            round(median(error.until for error in unseen)),
+            max(error.until for error in unseen),
         )

@@ -19,8 +19,8 @@ from wds_rm.study.schedule import CLOSED, OPEN, Schedule
 CHATTER_PER_DAY = 100  # very short steps, after which a trial is given up
 _MAX_SHIFT = 6  # hours
 _LEAST_KWH = 0.01
-_NEARLY_DRY = 0.01  # m: EPANET stops a tank within a second of its minimum
-_CREATED = 1e-3  # of all demand
+_AT_LIMIT = 0.01  # m: EPANET stops a tank within a second of its minimum
+_LOST_SHARE = 0.02  # of the smallest tank, in one step
 
 
 def vary_schedules(
@@ -50,19 +50,32 @@ def max_chatter(horizon: int) -> int:
     return CHATTER_PER_DAY * -(-horizon // DAY)
 
 
-def sound_until(inventory: Inventory, truth: Run, run: Run, today: Run) -> int:
-    """The second up to which the full model's run can be held against a reduced model's.
+def sound_until(inventory: Inventory, run: Run, today: Run) -> int:
+    """The second at which a run stops meaning anything: it is unbalanced, or a tank runs dry that today does not."""
+    floor = np.array([tank.min_level + _AT_LIMIT for tank in inventory.tanks])
+    dry = (run.levels <= floor)[:, (today.levels[1:] > floor).all(axis=0)]
+    broken = run.unbalanced | np.append(False, (dry[1:] & ~dry[:-1]).any(axis=1))
+    return int(run.times[broken.argmax() if broken.any() else -1])
 
-    That ends with an unbalanced step, or when a tank runs dry that today does not. Whether a dry tank goes on giving
-    water hangs on a rounding in EPANET, so where the two runs differ in that, it ends when any tank runs dry.
+
+def alike_until(inventory: Inventory, truth: Run, run: Run) -> int:
+    """The second at which EPANET starts to make or lose water in one run and not in the other.
+
+    A tank that stops a hair short of its limit goes on giving or taking water for a whole step. That hangs on a
+    rounding, so no reduced model can follow it.
     """
-    floor = np.array([tank.min_level + _NEARLY_DRY for tank in inventory.tanks])
-    dry = truth.levels <= floor
-    dries = dry[1:] & ~dry[:-1]
-    if abs(truth.created - run.created) < _CREATED:
-        dries = dries[:, (today.levels[1:] > floor).all(axis=0)]
-    broken = truth.unbalanced | np.append(False, dries.any(axis=1))
-    return int(truth.times[broken.argmax() if broken.any() else -1])
+    if not inventory.tanks:
+        return truth.horizon
+    smallest = min(float(tank.volume(tank.max_level) - tank.volume(tank.min_level)) for tank in inventory.tanks)
+    gaps = _unaccounted(inventory, truth) - np.interp(truth.times, run.times, _unaccounted(inventory, run))
+    parted = np.abs(np.diff(gaps)) > _LOST_SHARE * max(smallest, 1.0)
+    return int(truth.times[parted.argmax() if parted.any() else -1])
+
+
+def _unaccounted(inventory: Inventory, run: Run) -> Floats:
+    """The m³ so far that left the sources, and were neither used nor stored."""
+    stored = sum(tank.volume(run.levels[:, i]) for i, tank in enumerate(inventory.tanks))
+    return np.append(0, np.cumsum((run.supply.sum(axis=1) - run.demand) * run.durations)[:-1]) - stored
 
 
 @dataclass(frozen=True, eq=False)

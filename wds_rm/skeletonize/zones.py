@@ -117,7 +117,7 @@ def split_zones(inventory: Inventory, core: Core, snapshots: Snapshots, protecti
 
 
 def _sound_instants(inventory: Inventory, snapshots: Snapshots, nodes: Ints) -> Ints:
-    """Those with no absurd head. Dry tanks are of no use to a schedule, so they count only where little else is left."""
+    """Those with no absurd head. No schedule may dry a tank, so dry ones count only where little else is left."""
     plausible = snapshots.plausible[:, nodes].all(axis=1)
     own_tanks = np.isin(np.flatnonzero(inventory.node_kinds == NodeKind.TANK), nodes)
     dry = snapshots.dry[:, own_tanks]

@@ -41,6 +41,7 @@ SCENARIOS = {
 _DEMAND_FACTORS = {TODAY: 1.0, HALF: 0.5, HIGH: 1.5}
 _SCHEDULES, _DRAWS = 7, 21
 _TIMINGS = 3
+_ABSURD = 1000.0  # m of pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +73,14 @@ class Comparison:
     def junctions(self) -> Floats:
         """The mean error in head, in metres. A switch that comes a second late would make any worst value huge."""
         seconds = np.arange(0, max(self.until, 1), HOUR // 12)
-        return np.abs(self.run.heads[self.run.step_at(seconds)] - self.truth.heads[self.truth.step_at(seconds)]).mean(
-            axis=0
-        )
+        true = self.pressures(self.truth)[self.truth.step_at(seconds)]
+        gaps = np.abs(self.pressures(self.run)[self.run.step_at(seconds)] - true)
+        return np.nansum(gaps, axis=0) / np.isfinite(gaps).sum(axis=0).clip(1)
+
+    def pressures(self, run: Run) -> Floats:
+        """[step, junction] in either run. NaN where a junction is cut off, for which EPANET gives absurd values."""
+        pressures = run.heads - self.inventory.elevations[[self.inventory.nodes[name] for name in run.nodes]]
+        return np.where(np.abs(pressures) < _ABSURD, pressures, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +140,7 @@ def assess_fidelity(
             unseen: list[Comparison] = []
             for schedule in islice(drawn, _DRAWS):
                 truth, found = run(large, schedule), run(small, schedule)
-                unseen.append(Comparison(inventory, truth, found, sound_until(inventory, truth, found, today)))
+                unseen.append(Comparison(inventory, truth, found, sound_until(inventory, truth, today)))
                 if sum(comparison.until == horizon for comparison in unseen) == _SCHEDULES:
                     break
         scenarios[UNSEEN] = sorted(unseen, key=lambda comparison: -comparison.until)[:_SCHEDULES]
