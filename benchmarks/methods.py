@@ -10,7 +10,6 @@ with no full tanks and its three minimum pressures. On the papers' cases the tim
 from __future__ import annotations
 
 import argparse
-import json
 import subprocess
 import sys
 import tempfile
@@ -41,20 +40,12 @@ def on_networks(names: list[str], folder: Path, referee: Path, scratch: Path) ->
         done = subprocess.run([*map(str, command), f"--time-limit={seconds}"], capture_output=True, text=True)
         elapsed = time.perf_counter() - started
         if "does not fit" in done.stderr:
-            yield [name, method, "", "", "does not fit", ""]
+            yield [name, method, "", "", "does not fit"]
             continue
         if done.returncode not in (0, 3):
             sys.exit(done.stderr)
         verdict = ask_referee(referee, "replay", network, out / "schedule.csv", *limits)
-        corrections = json.loads((out / "summary.json").read_text(encoding="utf-8"))["search"].get("corrections", "")
-        yield [
-            name,
-            method,
-            f"{verdict['cost']:,.2f}",
-            f"{elapsed:.1f}",
-            "yes" if verdict["feasible"] else "no",
-            corrections,
-        ]
+        yield [name, method, f"{verdict['cost']:,.2f}", f"{elapsed:.1f}", "yes" if verdict["feasible"] else "no"]
 
 
 def all_ceilings(path: Path) -> list[str]:
@@ -110,7 +101,7 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if names := [name for name in NETWORKS if args.case in (None, name)]:
-            header = ("Network", "Method", "Cost", "Seconds", "Feasible", "Corrections")
+            header = ("Network", "Method", "Cost", "Seconds", "Feasible")
             print_table(header, on_networks(names, args.networks, args.referee, Path(scratch)))
             print()
         if args.case in (None, "papers"):

@@ -107,7 +107,7 @@ def test_an_interrupt_still_gives_a_judged_schedule(method):
     (judge, study), effort = judged(case()), Effort()
     effort.interrupt.set()
     found = plan_with(method, judge, effort, study)
-    assert found.details["corrections"] == 0
+    assert found.details["evaluations"] == 1
     assert found.verdict.schedule.links == ("PU1", "PU2")
 
 

@@ -66,10 +66,11 @@ def assess(
 
 def _in_words(details: dict[str, Any], found: dict[str, Any]) -> list[str]:
     storage, error = max(found["storage_error_pct"].items(), key=lambda item: item[1])
+    holds = "poorly" if max(error, found["energy_error_pct"]) > _POOR_FIT else "well"
     stations = ", ".join(details["stations"])
     notices = [
         f"The mass-balance model takes each duty's flow and power as fixed. For this schedule that holds "
-        f"{'poorly' if max(error, found['energy_error_pct']) > _POOR_FIT else 'well'}: it is off by {found['energy_error_pct']:.1f}% in energy, and by "
+        f"{holds}: it is off by {found['energy_error_pct']:.1f}% in energy, and by "
         f"up to {error:.0f}% of the range in storage {storage}.",
     ]
     if len(details["stations"]) > 1:

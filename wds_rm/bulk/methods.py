@@ -62,7 +62,7 @@ def plan_with(method: str, judge: Judge, effort: Effort, study: Study) -> Plan:
     rounds.run(polish=method != "minlp" and not any(decision.past for decision in terms.decisions))
 
     details, notices = assess(derived, judge, grid, answer, rounds.first, rounds.best)
-    details = {"method": method, **answer.details, "corrections": len(rounds.progress) - 1, **details}
+    details = {"method": method, **answer.details, "evaluations": len(rounds.progress), **details}
     return Plan(
         rounds.best.verdict, progress=tuple(rounds.progress), notices=(*answer.notices, *notices), details=details
     )

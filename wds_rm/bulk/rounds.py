@@ -15,7 +15,7 @@ from wds_rm.validation.saving import objective
 MAX_PROGRAM_SECONDS = 20.0
 BEYOND_CORRECTION = {Kind.CHLORINE, Kind.AGE}
 _MAX_CORRECTIONS = 60
-_PATIENCE = 6  # corrections in a row that find nothing cheaper than a feasible schedule
+_PATIENCE = 8  # corrections in a row that find nothing cheaper than a feasible schedule
 _WIDEST = (1, 2, 4)  # hours by which a switch may move, in turn
 _FINEST_TRIES = 3
 _SMALL_GAIN = 1e-3
