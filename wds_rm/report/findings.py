@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from wds_rm.common.clock import DAY, HOUR
 from wds_rm.hydraulics.engine import DRY_MARGIN
 from wds_rm.networks.codes import Time
 from wds_rm.networks.network import Network
+from wds_rm.networks.units import Units
 from wds_rm.report.chart import Timeline
 from wds_rm.report.page import money, number, percent
 from wds_rm.study.terms import Terms
@@ -28,6 +29,19 @@ def _tanks(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMED_TANKS:
         return f"{len(names)} tanks"
     return f"tanks {', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else f"tank {''.join(names)}"
+
+
+def on_stored_water(saving: Saving, units: Units, amount: Callable[[float], str]) -> str:
+    """Why the net saving differs from the raw one; empty where it does not. `amount` spells a cost."""
+    if amount(saving.raw) == amount(saving.net):
+        return ""
+    volume = f"{number(abs(saving.extra_stored) / units.volume)} {units.length_name}³"
+    more, value = "more" if saving.extra_stored > 0 else "less", amount(abs(saving.stored_value))
+    change = f"adds {value} to" if saving.stored_value > 0 else f"takes {value} off"
+    return (
+        f"The tanks end with {volume} {more} water than under today's controls. "
+        f"Priced at what it costs to pump into each tank, that {change} the saving."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +132,8 @@ class Findings:
         if self.verdict.schedule is None:
             return []
         if self.verdict.feasible:
-            return list(filter(None, (self._on_baseline(), self._on_stored_water(), self._on_starts())))
+            stored = self.saving and on_stored_water(self.saving, self.network.inventory.units, self.amount)
+            return list(filter(None, (self._on_baseline(), stored, self._on_starts())))
         return list(filter(None, (*self._ways_out, self._on_baseline())))
 
     @cached_property
@@ -143,18 +158,6 @@ class Findings:
             tanks = _tanks([fault.element for fault in faults])
             return f"Today's controls are not feasible themselves: they leave {tanks} below the required end level."
         return ""
-
-    def _on_stored_water(self) -> str:
-        saving = self.saving
-        if saving is None or self.amount(saving.raw) == self.amount(saving.net):
-            return ""
-        units = self.network.inventory.units
-        volume = f"{number(abs(saving.extra_stored) / units.volume)} {units.length_name}³"
-        stored = f"{volume} {'more' if saving.extra_stored > 0 else 'less'}"
-        return (
-            f"The tanks end with {stored} water than under today's controls. The net saving counts the difference, "
-            f"tank by tank, at what it costs to pump: {self.amount(saving.stored_value)}."
-        )
 
     def _on_starts(self) -> str:
         """Only where it may explain why nothing is saved."""
