@@ -24,7 +24,7 @@ from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Effort, Plan, Progress
 from wds_rm.validation.saving import objective
 
-_SECONDS_TO_WRITE, _SECONDS_PER_PANEL = 0.7, 0.04
+_SECONDS_TO_WRITE, _SECONDS_PER_PANEL = 0.6, 0.04
 _RUNS_TO_WRITE = 3  # optimized.inp alone, perhaps twice, and the tables
 _SHARE_TO_SPARE = 0.01  # of the time limit, for a machine that slows down
 
@@ -141,6 +141,7 @@ def _plan(setup: Setup, judge: Judge, effort: Effort) -> Plan:
     effort.on_progress(Progress("reducing", effort.elapsed))
     study, reduction = setup.study, reduce_for_study(setup)
     if study.method == "ga":
+        effort.on_progress(Progress("starting the search (the first run compiles it)", effort.elapsed))
         return plan_with_ga(judge, effort, reduction=reduction)
     from wds_rm.bulk.methods import plan_with
 
