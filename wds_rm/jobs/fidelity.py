@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -85,7 +83,5 @@ class FidelityResult:
 def assess_reduced(setup: Setup, reduced: Source) -> FidelityResult:
     """For a model that was reduced elsewhere."""
     network = load_network(reduced)
-    if isinstance(reduced, str | PathLike):
-        setup = replace(setup, inputs=(*setup.inputs, Path(reduced)))
     fidelity = assess_fidelity(setup.network, network, horizon=round(setup.study.hours * HOUR), seed=setup.study.seed)
     return FidelityResult(fidelity, {"notices": network.notices, **provenance(setup)}, setup.inputs)

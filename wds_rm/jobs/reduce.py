@@ -97,7 +97,9 @@ class ReduceResult:
         gone = np.array([node for node, name in enumerate(inventory.junctions) if name not in kept], dtype=int)
         found, names = self._reduction.followers.estimate(gone), np.array(inventory.node_names, dtype=object)
         lift = (found.weights * inventory.elevations[found.nodes]).sum(axis=1) - inventory.elevations[gone]
-        terms = {"offset": found.offset + lift, "drawdown": found.drawdown, "error": found.error}
+        terms = {"offset": found.offset + lift} | {
+            name: getattr(found, name) for name in ("drawdown", "own_drawdown", "error")
+        }
         columns = {name: values / inventory.units.pressure for name, values in terms.items()}
         for term, (nodes, weights) in enumerate(zip(found.nodes.T, found.weights.T, strict=True), 1):
             columns |= {f"node_{term}": np.where(weights != 0, names[nodes], ""), f"weight_{term}": weights}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -42,12 +43,16 @@ def _nearest(pipes: Pipes, kept: Ints, size: int) -> tuple[Ints, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class HeadEstimates:
-    """head = Σ weight × head at node + offset − drawdown × (all demand / its mean)², for each junction, in metres."""
+    """For each junction, in metres, with demands as multiples of their means today:
+
+    head = Σ weight × head at node + offset − drawdown × (all demand)² − own_drawdown × (its own demand)²
+    """
 
     nodes: Ints  # [junction, term], positions in the full model
     weights: Floats  # [junction, term]
     offset: Floats
     drawdown: Floats
+    own_drawdown: Floats
     error: Floats  # the root mean square of what the estimate misses in the snapshots
 
 
@@ -59,9 +64,12 @@ class Followers:
         self._heads = snapshots.heads.astype(np.float32)
         dry = snapshots.dry.sum(axis=1)
         self._sound = snapshots.plausible & (dry <= np.median(dry))[:, None]
-        drawn = snapshots.multipliers.clip(0) @ demands.sum(axis=0)
-        self.mean_demand = max(float(drawn[: snapshots.today].mean()), 1e-12)
-        self._load = (drawn / self.mean_demand) ** 2
+        self._demands, self._multipliers, self._today = demands, snapshots.multipliers, snapshots.today
+        self._load = self._squared(demands.sum(axis=0)[None] @ self._multipliers.clip(0).T)
+
+    def _squared(self, demands: Floats) -> Floats:
+        """[junction, instant], of the mean today."""
+        return (demands / np.abs(demands[:, : self._today]).mean(axis=1, keepdims=True).clip(1e-9)) ** 2
 
     @cached_property
     def _linear(self) -> tuple[Ints, Floats]:
@@ -72,7 +80,7 @@ class Followers:
         parts = np.array_split(junctions, len(junctions) // _JUNCTIONS_AT_ONCE + 1)
         return HeadEstimates(*map(np.concatenate, zip(*map(self._regress, parts), strict=True)))
 
-    def _regress(self, junctions: Ints) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    def _regress(self, junctions: Ints) -> tuple[Any, ...]:
         nodes, weights = (table[junctions] for table in self._linear)
         heads = self._heads.T[nodes] * (weights > 0)[..., None]  # [junction, term, instant]
         sound = self._sound.T[junctions] & self._sound.T[nodes[:, 0]]
@@ -80,14 +88,15 @@ class Followers:
         gap = (self._heads.T[junctions] - linear) * sound
         # Each term is taken relative to the linear estimate, so that the weights still add up to 1.
         terms = (heads - linear[:, None]) * (weights > 0)[..., None]
-        others = np.broadcast_to([np.ones(len(self._load)), -self._load], (len(nodes), 2, len(self._load)))
+        own_load = self._squared(self._demands[junctions] @ self._multipliers.T)
+        others = np.stack(np.broadcast_arrays(1.0, -self._load, -own_load), axis=1)
         features = np.concatenate([terms, others], axis=1) * sound[:, None]
-        pull = np.diag([_PULL] * _TERMS + [1e-9, 1e-6]) * len(self._load)
+        pull = np.diag([_PULL] * _TERMS + [1e-9, 1e-6, 1e-4]) * len(self._multipliers)
         found = np.linalg.solve(features @ features.mT + pull, features @ gap[..., None])
         missed = np.square(gap - (found.mT @ features)[:, 0]).sum(axis=1) / sound.sum(axis=1).clip(1)
-        shifts, offset, drawdown = found[:, :_TERMS, 0], found[:, -2, 0], found[:, -1, 0]
+        shifts = found[:, :_TERMS, 0]
         weights = weights * (1 - shifts.sum(axis=1, keepdims=True)) + shifts
-        return nodes, weights, offset, drawdown, np.where(sound.any(axis=1), np.sqrt(missed), np.nan)
+        return nodes, weights, *found[:, _TERMS:, 0].T, np.where(sound.any(axis=1), np.sqrt(missed), np.nan)
 
 
 def demand_shares(core: Core, whole: Skeleton, reduced: Skeleton, multipliers: Floats) -> sparse.csr_array:

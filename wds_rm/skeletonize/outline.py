@@ -14,7 +14,7 @@ from wds_rm.networks.codes import LinkKind
 from wds_rm.networks.network import Network
 from wds_rm.skeletonize.exact import simplify
 from wds_rm.skeletonize.layout import Layout, Skeleton
-from wds_rm.skeletonize.outflows import emitter_coefficients, lump_outflows
+from wds_rm.skeletonize.outflows import Lumping
 from wds_rm.skeletonize.protection import Named, protect
 from wds_rm.skeletonize.snapshots import Snapshots
 from wds_rm.skeletonize.writing import Writer
@@ -27,9 +27,10 @@ class Outline:
     def __init__(
         self, network: Network, layout: Layout, snapshots: Snapshots, flows: Floats, named: Named, *, lump: bool
     ) -> None:
-        self._inventory, self._emitter_per_flow = network.inventory, None
-        if lump:
-            layout, snapshots, self._emitter_per_flow = lump_outflows(network, layout, snapshots)
+        self._inventory = network.inventory
+        self._lumping = Lumping(network, layout, snapshots) if lump else None
+        if self._lumping:
+            layout, snapshots = self._lumping.layout, self._lumping.snapshots
         self.layout, self.snapshots = layout, snapshots
         self.whole = replace(layout.whole, pipes=replace(layout.whole.pipes, flow=flows[layout.whole.pipes.origin]))
         self.protection = protect(self._inventory, layout, snapshots, named, lump_outflows=lump)
@@ -56,9 +57,7 @@ class Outline:
         return Skeleton(nodes, pipes, sparse.csr_array(demands))
 
     def write(self, skeleton: Skeleton) -> Network:
-        if self._emitter_per_flow is None:
-            return self._writer.write(skeleton)
-        return self._writer.write(skeleton, emitter_coefficients(skeleton, self._emitter_per_flow))
+        return self._writer.write(skeleton, self._lumping.emitters(skeleton) if self._lumping else None)
 
     def reasons(self, skeleton: Skeleton) -> dict[str, str]:
         """Why each junction is still there."""

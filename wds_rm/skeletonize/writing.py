@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from wds_rm.common.arrays import Floats
+from wds_rm.common.arrays import Floats, Ints
 from wds_rm.networks.codes import LinkKind
 from wds_rm.networks.document import Document, Row
 from wds_rm.networks.network import Network
@@ -17,6 +18,14 @@ from wds_rm.skeletonize.pipes import NEW, Pipes
 _DIGITS = 9
 _NODE_SECTIONS = ("JUNCTIONS", "EMITTERS", "SOURCES", "QUALITY", "COORDINATES")
 _LINK_SECTIONS = ("PIPES", "STATUS", "LEAKAGE", "VERTICES")
+
+
+class Emitters(NamedTuple):
+    """In the file's units."""
+
+    nodes: Ints
+    coefficients: Floats
+    exponent: float
 
 
 def _rounded(value: float) -> float:
@@ -40,18 +49,22 @@ class Writer:
             document.remove(row)
         self._outline = network.edited(document)
 
-    def write(self, skeleton: Skeleton, emitters: Floats | None = None) -> Network:
-        """`emitters` has a coefficient for each node of the full model. They replace all emitters and leaks."""
-        document, names = self._outline.document, self._full.inventory.node_names
+    def write(self, skeleton: Skeleton, emitters: Emitters | None = None) -> Network:
+        """`emitters` replace all emitters and leaks."""
+        document = self._outline.document
         self._remove_others(document, skeleton)
         self._write_demands(document, skeleton)
         self._write_pipes(document, skeleton.pipes)
-        if emitters is not None:
-            for row in document.rows("EMITTERS", "LEAKAGE"):
-                document.remove(row)
-            for node in np.flatnonzero(emitters):
-                document.add("EMITTERS", (names[node], _rounded(emitters[node])))
+        if emitters:
+            self._write_emitters(document, emitters)
         return self._full.edited(document)
+
+    def _write_emitters(self, document: Document, emitters: Emitters) -> None:
+        for row in (*document.rows("EMITTERS", "LEAKAGE"), *(r for r in document.rows("OPTIONS") if r.says("EMIT"))):
+            document.remove(row)
+        document.add("OPTIONS", ("Emitter", "Exponent", _rounded(emitters.exponent)))
+        for node, coefficient in zip(emitters.nodes, emitters.coefficients, strict=True):
+            document.add("EMITTERS", (self._full.inventory.node_names[node], _rounded(coefficient)))
 
     def _remove_others(self, document: Document, skeleton: Skeleton) -> None:
         inventory, origins = self._full.inventory, skeleton.pipes.origin
