@@ -90,7 +90,7 @@ def thirsty(network, multiplier):
         thirsty(HILLSIDE, 2.2),
         thirsty(Network("Net3.inp", packaged("Net3").read_bytes()), 1.6),
         thirsty(case("valve_tcv_on_tank"), 2),
-        thirsty(everything(), 3),
+        thirsty(everything(("HC1 42 44", "HC1 12 44"), ("LINK V1 28 AT CLOCKTIME 9 AM", "")), 3),
     ],
     ids=lambda network: network.name,
 )

@@ -42,7 +42,7 @@ class Unreachable:
         unit, factor = network.inventory.units.length_name, network.inventory.units.length
         text = (
             f"No schedule brings tank {self.tank} to its end level of {self.required / factor:.2f} {unit}: with all"
-            f" possible supply it ends at {self.ceiling / factor:.2f} {unit}."
+            f" possible supply it ends at {self.ceiling / factor:z.2f} {unit}."
         )
         tank = network.inventory.tanks[network.inventory.tank_names.index(self.tank)]
         if self.ceiling <= tank.min_level + TOLERANCE:
