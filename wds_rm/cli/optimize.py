@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     result: wds_rm.ScheduleResult | wds_rm.BulkResult
     with search_bar(args.time_limit, args.evaluations) as progress:
-        options = flags.shared_options(args) | {"out": args.out, "method": args.method, "progress": progress}
+        options = flags.shared_options(args)
+        options.update(out=args.out, method=args.method, progress=progress)
         if not args.network.lower().endswith(".toml"):
             result = wds_rm.optimize(args.network, trade_off=args.trade_off, **options)
         elif args.trade_off:

@@ -138,10 +138,12 @@ class ScheduleResult:
         """A row for each pump: starts, kwh and cost, and the same with the prefix baseline_."""
         import pandas as pd
 
-        findings, columns = self._findings, {}
+        findings = self._findings
+        columns: dict[str, Mapping[str, float]] = {}
         for prefix, verdict in (("", findings.verdict), ("baseline_", findings.baseline)):
-            parts = {"starts": verdict.starts, "kwh": verdict.bill.kwh_by_pump, "cost": verdict.bill.cost_by_pump}
-            columns |= {prefix + name: [part[pump] for pump in verdict.run.pumps] for name, part in parts.items()}
+            columns[f"{prefix}starts"] = verdict.starts
+            columns[f"{prefix}kwh"] = verdict.bill.kwh_by_pump
+            columns[f"{prefix}cost"] = verdict.bill.cost_by_pump
         return pd.DataFrame(columns, index=pd.Index(findings.verdict.run.pumps, name="pump"))
 
     @cached_property

@@ -132,7 +132,7 @@ class Findings:
         if self.verdict.schedule is None:
             return []
         if self.verdict.feasible:
-            stored = self.saving and on_stored_water(self.saving, self.network.inventory.units, self.amount)
+            stored = on_stored_water(self.saving, self.network.inventory.units, self.amount) if self.saving else ""
             return list(filter(None, (self._on_baseline(), stored, self._on_starts())))
         return list(filter(None, (*self._ways_out, self._on_baseline())))
 
@@ -218,6 +218,6 @@ class Findings:
         for starts, verdict in sorted(self.trade_off.items()):
             saving = self.saving_of(verdict)
             cost = self.amount(objective(verdict.bill, self.terms.rates))
-            figures = [cost, percent(saving and saving.net_pct)] if verdict.feasible else ["none found", ""]
+            figures = [cost, percent(saving.net_pct if saving else None)] if verdict.feasible else ["none found", ""]
             rows.append([str(starts), *figures])
         return ["Most starts a day", "Total cost" if self.terms.rates.priced else "Energy", "Net saving"], rows

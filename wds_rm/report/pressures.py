@@ -45,7 +45,7 @@ def pressure_panels(findings: Findings, runs: Mapping[style.Pen, Run], timeline:
         if pen is not style.REDUCED  # it has few of the consumers
     }
     panels = [panel("Lowest consumer", lowest, [limits.consumer_min_pressure or 0.0])]
-    heads = findings.judge.head_bounds(subject.served.any(axis=0, keepdims=True))
+    heads = findings.judge.head_bounds(subject.served.max(axis=0)[None])
     for junction in junctions:
         values = {pen: tables[pen][:, run.nodes.index(junction)] for pen, run in runs.items() if junction in run.nodes}
         at = inventory.nodes[junction]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
@@ -85,7 +85,7 @@ def _running_times(findings: Findings, spells: Spells, timeline: Timeline) -> li
 def _pump_table(findings: Findings) -> dict[str, Any]:
     """A row for each pump: its starts, energy and cost in each operation."""
     rates, operations = findings.terms.rates, findings.operations.values()
-    columns = {
+    columns: dict[str, tuple[Sequence[Mapping[str, float]], Callable[[float], str]]] = {
         "Starts": ([verdict.starts for verdict in operations], number),
         "kWh": ([verdict.bill.kwh_by_pump for verdict in operations], number),
     }
