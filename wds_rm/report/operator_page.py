@@ -34,7 +34,7 @@ _RESPONSES = {
     **dict.fromkeys(BAD_DATA, "No plan or command until every reading is good."),
     Trouble.LINK_LOST: "Connecting again at each poll.",
     Trouble.WRITE_REFUSED: "Set points, and a new try with the next hourly plan.",
-    Trouble.NOT_FOLLOWED: "Plans leave out a pump that did not start; else set points. Until it obeys, or for a day.",
+    Trouble.NOT_FOLLOWED: "Plans leave it out, or else set points apply, until it obeys or a day has passed.",
     Trouble.NO_PLAN: "Set points, until a plan is found.",
 }
 

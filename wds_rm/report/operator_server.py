@@ -29,7 +29,7 @@ class _Server(ThreadingTCPServer):
     def __init__(self, host: str, port: int, html: Callable[[], str]) -> None:
         super().__init__((host, port), _Handler)
         self.html = html
-        self.is_private = ipaddress.ip_address(self.server_address[0]).is_loopback
+        self.is_private = ipaddress.ip_address(self.socket.getsockname()[0]).is_loopback
         self.names = {host, "localhost", "127.0.0.1"}
 
 

@@ -118,6 +118,21 @@ def test_one_wild_level_is_ridden_out_without_disturbing_the_plant(switching):
     assert rig.commands == [("ns=2;s=PUMP2.Command", 1)] and rig.query("SELECT count(*) FROM plans") == [(1,)]
 
 
+def test_a_tank_that_leaves_its_path_brings_an_early_plan(rig):
+    rig.run(30)
+    level = rig.plant.state.levels["TOWN"] - 1
+    rig.wire.spoilt[TOWN] = {"value": level}
+    rig.run(5)
+    assert (rig.status.plan.state.second, rig.status.plan.state.levels["TOWN"]) == (1800, level)
+
+
+def test_a_planner_that_fails_leaves_the_plant_on_its_set_points(rig, monkeypatch):
+    rig.run(60)
+    monkeypatch.setattr(Planner, "plan", lambda *_: 1 / 0)
+    rig.run(5)
+    assert rig.alarms == {(Trouble.NO_PLAN, "")} and not rig.plant.is_controlled
+
+
 def test_a_lost_link_leaves_the_plant_to_its_watchdog(switching):
     rig = switching()
     rig.run(10)

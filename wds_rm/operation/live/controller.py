@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from wds_rm.common.clock import HOUR
-from wds_rm.common.errors import InputError
 from wds_rm.networks.codes import LinkKind
 from wds_rm.networks.network import Network
 from wds_rm.operation.live.accounts import Accounts
@@ -29,6 +30,8 @@ from wds_rm.validation.plan import Effort, Progress
 
 _HISTORY, _HISTORY_STEP = 6 * HOUR, 300
 _FAULTS_TOLD = 3
+_ASTRAY = 0.1  # of a tank's range
+_SHORTEST_PLAN = HOUR // 4
 
 
 class Agenda(Stored):
@@ -113,7 +116,7 @@ class Controller:
 
     def _step(self) -> Mode:
         reading = self._read()
-        if reading and (reading.time >= self._agenda.due or self._out_of_service != self._agenda.out_of_service):
+        if reading and self._is_plan_due(reading):
             if not self._agenda.in_force:
                 self._commander.release(reading.time)
             reading = self._replan(reading)
@@ -158,6 +161,20 @@ class Controller:
         ignored = self._commander.orders.ignored
         return tuple(sorted(link for link in self._dispensable if link in ignored and ignored[link].setting > 0))
 
+    def _is_plan_due(self, reading: Reading) -> bool:
+        """Every hour, and sooner if a pump has failed or a tank has left its planned path, as in a burst."""
+        agenda = self._agenda
+        if reading.time >= agenda.due or self._out_of_service != agenda.out_of_service:
+            return True
+        if not (agenda.plan and agenda.in_force):
+            return False
+        elapsed, path = reading.time - self._origin - agenda.plan.state.second, agenda.plan.planned
+        return elapsed >= _SHORTEST_PLAN and any(
+            abs(reading.levels[name] - np.interp(elapsed, path.times, path.levels[name]))
+            > _ASTRAY * (point.tank.max_level - point.tank.min_level)
+            for name, point in self._tags.levels.items()
+        )
+
     def _replan(self, reading: Reading) -> Reading | None:
         """Gives a new reading, since commands must not rest on one from before the search."""
         course, last = self.accounts.settle(reading), self._agenda.plan
@@ -170,8 +187,8 @@ class Controller:
             plan = make_plan(self._planner, self._effort, state, course.ledger, last)
             if plan.faults:
                 why_not = f"in the nearest, {'; '.join(plan.faults[:_FAULTS_TOLD])}"
-        except InputError as error:  # such as prices that have run out
-            why_not = str(error).rstrip(".")
+        except Exception as error:  # whatever stops one search, the watch over the plant must go on
+            why_not = f"planning failed ({str(error).rstrip('.') or type(error).__name__})"
         finally:
             self.status = replace(self.status, is_planning=False)
         if self._is_stopping:

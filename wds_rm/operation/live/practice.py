@@ -25,6 +25,8 @@ _LEG = 30 * DAY  # one simulation lasts this long, and the next goes on from its
 class PracticePlant:
     """`study` holds the tag map. Tags may be written from another thread."""
 
+    state: PlantState
+
     def __init__(self, network: Network, study: Study, state: PlantState | None = None) -> None:
         terms = resolve_terms(study, network)
         self.tags = TagMap(study, network.inventory, terms)

@@ -71,7 +71,7 @@ class PracticeServer:
         return set_value
 
     async def _publish(self, server: Server) -> None:
-        now = dt.datetime.fromtimestamp(self._plant.time, dt.UTC)
+        now = ua.DateTime.fromtimestamp(self._plant.time, dt.UTC)
         for tag, value in self._plant.readings().items():
             data = ua.DataValue(ua.Variant(float(value)), SourceTimestamp=now, ServerTimestamp=now)
             await server.write_attribute_value(ua.NodeId.from_string(tag), data)

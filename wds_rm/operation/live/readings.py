@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator, Mapping
+from time import monotonic
 
 from wds_rm.operation.live.alarms import Alarm, Trouble
 from wds_rm.operation.live.scada import Sample
@@ -32,7 +33,7 @@ class Checker:
     def __init__(self, tags: TagMap, origin: float, last: Reading | None) -> None:
         self._tags, self._origin, self.last = tags, origin, last
         self.now = last.time if last else time.time()  # the latest that the plant's clock has credibly shown
-        self._clock_moved = time.monotonic()
+        self._clock_moved = monotonic()
 
     def check(self, samples: Mapping[str, Sample]) -> tuple[Reading | None, list[Alarm]]:
         if alarms := list(self._set_clock(samples)):
@@ -75,8 +76,8 @@ class Checker:
         elif self.last and now < self.last.time - _CLOCK_CORRECTION:
             yield Alarm(Trouble.IMPOSSIBLE, "clock", f"{what} is behind the journal's last reading")
         elif (now := max(now, self.last.time if self.last else now)) != self.now:
-            self.now, self._clock_moved = now, time.monotonic()
-        elif time.monotonic() - self._clock_moved > self._tags.max_age:
+            self.now, self._clock_moved = now, monotonic()
+        elif monotonic() - self._clock_moved > self._tags.max_age:
             yield Alarm(Trouble.STALE, "clock", f"{what} has stopped")
 
     def _aged(self, stamp: float | None, max_age: float) -> tuple[Trouble, str] | None:

@@ -99,9 +99,9 @@ class TagMap:
         self.links = {link: link_point(link, tags, inventory, terms) for link, tags in settings.links.items()}
 
     def _level_point(self, tank: Tank, given: LevelTag) -> LevelPoint:
-        factors = {**_METRES, "percent": tank.max_level / 100, None: self.units.length}
+        factor = (_METRES | {"percent": tank.max_level / 100})[given.unit or self.units.length_name]
         max_age = given.max_age * 60 if given.max_age else self.max_age
-        return LevelPoint(tank, given.tag, factors[given.unit], given.offset * self.units.length, max_age)
+        return LevelPoint(tank, given.tag, factor, given.offset * self.units.length, max_age)
 
 
 def _check(study: Study, inventory: Inventory, terms: Terms) -> None:
