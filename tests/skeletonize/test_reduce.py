@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.skeletonize.towns import ODD_HOURS, demand_by_pattern, gaps, town, with_pipes, with_rows
+from tests.skeletonize.towns import ODD_HOURS, demand_by_pattern, fitted_out, gaps, town, with_pipes, with_rows
 from tests.support import packaged
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.common.errors import InputError
@@ -57,8 +57,9 @@ def test_a_few_emitters_are_kept():
     ids=["emitters", "leaks"],
 )
 def test_outflow_all_over_a_town_is_shared_out(rows):
-    network = with_rows(town(), **rows)
-    assert gaps(network, town(), ODD_HOURS)[0] > 10  # it matters
+    tight = with_rows(town(), OPTIONS=["Demand Multiplier 0.85"])
+    network = with_rows(tight, **rows)
+    assert gaps(network, tight, ODD_HOURS)[0] > 10  # it matters
     assert_small_and_true(network)
 
 
@@ -70,6 +71,17 @@ def test_junctions_short_of_pressure_are_kept_under_pressure_driven_demand():
         OPTIONS=["Demand Model PDA", "Minimum Pressure 0", "Required Pressure 20"],
     )
     assert assert_small_and_true(network).reasons["HILL"].startswith("low pressure")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_town_with_random_fittings_meets_its_tolerance(seed):
+    network = fitted_out(seed)
+    reduction = reduce_network(network, tolerance=1, seed=seed)
+    assert reduction.meets_tolerance
+    assert len(reduction.network.inventory.junctions) <= 12
+    assert demand_by_pattern(reduction.network) == pytest.approx(demand_by_pattern(network))
+    means, shares = reduction.demand_moves()
+    assert shares.sum(axis=1) == pytest.approx(means != 0)
 
 
 def test_what_is_named_stays():

@@ -42,6 +42,29 @@ def with_pipes(network, change):
     return network.edited(document)
 
 
+def fitted_out(seed):
+    """A town with check valves, closed and timed pipes, a second tank and a district behind a valve, all at random."""
+    rng = np.random.default_rng(seed)
+    a, b, c, d, e, f, g, h, i = (f"J{number}" for number in rng.choice(64, 9, replace=False))
+    valve = rng.choice(["PRV 30", "TCV 50", "PSV 20", "FCV 3"])
+    return with_rows(
+        town(64, seed),
+        JUNCTIONS=["V1 5 0", "V2 5 0.5 DAY", "V3 5 1"],
+        TANKS=[f"SECOND 60 {rng.uniform(2, 5)} 0 8 {rng.uniform(8, 15)} 0"],
+        PIPES=[
+            f"CHECK {a} {b} 300 100 110 0 CV",
+            f"SHUT {c} {d} 300 100 110 0 Closed",
+            f"TIMED {e} {f} 300 150 110 2",
+            f"FILL {g} SECOND 200 100 110",
+            "W1 V1 V2 200 100 110",
+            "W2 V2 V3 200 100 110",
+            f"W3 V3 {i} 900 50 110",
+        ],
+        VALVES=[f"VALVE {h} V1 100 {valve}"],
+        CONTROLS=[f"LINK TIMED CLOSED AT TIME {rng.integers(1, 20)}"],
+    )
+
+
 def gaps(full, reduced, schedule=None):
     """The worst error in level, in per cent of the tank's range, and the error in energy, in per cent."""
     true, found = (simulate(network, DAY, schedule) for network in (full, reduced))

@@ -1,4 +1,4 @@
-"""Variable elimination on a linearised network (Ulanicki, Zehnpfund and Martinez 1996).
+"""Variable elimination on a linearised network (Ulanicki et al. 1996).
 
 With L the matrix of conductances, the heads of eliminated nodes follow those of the kept ones through weights W that
 solve L W = 0 there. The kept nodes are then joined by the conductances Wᵀ L W, and take the demands Wᵀ d.

@@ -35,7 +35,7 @@ def simplify(inventory: Inventory, layout: Layout, whole: Skeleton, protection: 
     held = protection.switched[pipes.origin] | fixed_head[pipes.ends].any(axis=1)
     anchors = [*protection.reasons, *pipes.ends[held].ravel()]
     on_path = _between(anchors, pipes.ends, size)
-    inner = on_path[pipes.ends].all(axis=1)
+    inner = on_path[pipes.ends[:, 0]] & on_path[pipes.ends[:, 1]]
     branch = connected(pipes.ends[~inner], size)
     root_of = np.full(size, anchors[0])  # a part that is joined to nothing: EPANET cannot solve it anyway
     root_of[branch[on_path]] = np.flatnonzero(on_path)

@@ -81,7 +81,7 @@ class Followers:
         return HeadEstimates(*map(np.concatenate, zip(*map(self._regress, parts), strict=True)))
 
     def _regress(self, junctions: Ints) -> tuple[Any, ...]:
-        nodes, weights = (table[junctions] for table in self._linear)
+        nodes, weights = self._linear[0][junctions], self._linear[1][junctions]
         heads = self._heads.T[nodes] * (weights > 0)[..., None]  # [junction, term, instant]
         sound = self._sound.T[junctions] & self._sound.T[nodes[:, 0]]
         linear = np.einsum("jt,jts->js", weights, heads)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from wds_rm.skeletonize.elimination import Elimination
 from wds_rm.skeletonize.fitting import Solution, discount_outliers, fit
@@ -50,7 +51,9 @@ class Ladder:
         if self._spare <= extra:
             self._extras.clear()
             self._rungs.append(Rung(0.0, zone.mesh))
-            return discount_outliers(Solution(zone, replace(zone.mesh, demands=zone.mesh.demands.toarray())))
+            return discount_outliers(
+                Solution(zone, replace(zone.mesh, demands=sparse.csr_array(zone.mesh.demands).toarray()))
+            )
         elimination = Elimination(zone.mesh, zone.ports, zone.heads(zone.mesh.nodes))
         elimination.add_nodes(extra, zone.multipliers, self._rng)
         rough = fit(discount_outliers(Solution(zone, elimination.reduced(_LEAST_SHARE))), 4)

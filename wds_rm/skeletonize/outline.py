@@ -35,7 +35,7 @@ class Outline:
         self.whole = replace(layout.whole, pipes=replace(layout.whole.pipes, flow=flows[layout.whole.pipes.origin]))
         self.protection = protect(self._inventory, layout, snapshots, named, lump_outflows=lump)
         self.core = simplify(self._inventory, layout, self.whole, self.protection)
-        self._writer = Writer(network, layout, self.core)
+        self._writer = Writer(network, layout)
 
     @cached_property
     def zones(self) -> list[Zone]:
@@ -48,7 +48,7 @@ class Outline:
         for zone in self.zones:
             inside[zone.mesh.nodes] = True
         inside[len(self._inventory.junctions) :] = False
-        nodes, pipes = core.nodes[~inside[core.nodes]], core.pipes[~inside[core.pipes.ends].any(axis=1)]
+        nodes, pipes = core.nodes[~inside[core.nodes]], core.pipes[~inside[core.pipes.ends.min(axis=1)]]
         demands = core.demands * ~inside[:, None]
         for zone, mesh in zip(self.zones, meshes, strict=True):
             own = sparse.coo_array(mesh.demands)

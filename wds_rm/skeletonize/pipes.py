@@ -42,7 +42,7 @@ class Pipes:
         return len(self.origin)
 
     def __getitem__(self, chosen: Ints | Bools) -> Pipes:
-        return replace(self, **{name: getattr(self, name)[chosen] for name in _COLUMNS})
+        return Pipes(self.formula, self.viscosity, *(getattr(self, name)[chosen] for name in _COLUMNS))
 
     def __add__(self, other: Pipes) -> Pipes:
         return replace(self, **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _COLUMNS})

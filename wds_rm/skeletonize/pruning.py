@@ -34,7 +34,7 @@ def rank_moves(solution: Solution) -> list[Move]:
         return []
     merged, lost, stretched, merge_effects = _merges(solution, plain)
     costs = _costs(solution, np.append(plain, merged), np.hstack([_drop_effects(solution, plain), merge_effects]))
-    moves = [Move(pipe, cost) for pipe, cost in zip(plain, costs, strict=False)]
+    moves = [Move(int(pipe), cost) for pipe, cost in zip(plain, costs, strict=False)]
     moves += map(Move, merged, costs[len(plain) :], lost, stretched)
     return sorted(moves, key=lambda move: move.cost / (1 if move.lost is None else _MERGE_GAIN))
 
@@ -67,7 +67,7 @@ def _merges(solution: Solution, pipes: Ints) -> tuple[Ints, Ints, list[tuple[Int
     far = ends[other].sum(axis=1) - lost[move]
     places = np.column_stack([far, heir[move]]) * len(pipes) + move[:, None]
     spread = sparse.csr_array(
-        (np.tile(np.float32([1, -1]), len(move)), places.ravel(), 2 * np.arange(len(move) + 1)),
+        (np.tile(np.array([1, -1], np.float32), len(move)), places.ravel(), 2 * np.arange(len(move) + 1)),
         (len(move), size * len(pipes)),
     )
     inflows = np.ascontiguousarray(extra.astype(np.float32) @ spread).reshape(count, size, len(pipes))
@@ -129,7 +129,8 @@ def apply_moves(solution: Solution, moves: list[Move]) -> Solution:
 
 def without_parallels(mesh: Mesh, flows: Floats) -> tuple[Mesh, Floats]:
     """Join the plain pipes that have the same ends, and their flows."""
-    pipes, first_between = mesh.pipes, {}
+    pipes = mesh.pipes
+    first_between: dict[frozenset[int], int] = {}
     heirs = np.array(
         [
             pipe if mesh.gates[pipe] else first_between.setdefault(frozenset(ends), pipe)

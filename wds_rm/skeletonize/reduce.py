@@ -125,8 +125,11 @@ def _in_service(network: Network, links: Sequence[str], out_of_service: Collecti
     tanks = [
         inventory.nodes[name] for name in inventory.tank_names if name in out_of_service and name not in inventory.links
     ]
-    at_tank = np.isin(inventory.link_ends, tanks).any(axis=1)
-    return tuple(link for link in links if link not in out_of_service and not at_tank[inventory.links[link]])
+    return tuple(
+        link
+        for link in links
+        if link not in out_of_service and not np.isin(inventory.link_ends[inventory.links[link]], tanks).any()
+    )
 
 
 def _choose(

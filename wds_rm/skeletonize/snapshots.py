@@ -106,7 +106,7 @@ class Trials:
         period = (second + inventory.times[Time.PATTERN_START]) // inventory.times[Time.PATTERN_STEP]
         active = np.zeros(len(inventory.links), dtype=bool)
         for valve in np.flatnonzero(np.isin(inventory.link_kinds, (LinkKind.PRV, LinkKind.PSV, LinkKind.FCV))):
-            active[valve] = project.link_value(valve, Link.STATUS) == _ACTIVE
+            active[valve] = project.link_value(int(valve), Link.STATUS) == _ACTIVE
         surplus = spilled = np.zeros(0)
         if layout.pressure_dependent:
             surplus = project.node_values(Node.DEMAND) - project.node_values(Node.FULL_DEMAND)

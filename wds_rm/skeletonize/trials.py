@@ -42,7 +42,7 @@ def vary_schedules(
             for start in rng.integers(len(hours), size=spells * -(-today.horizon // DAY)):
                 flipped[start : start + rng.integers(1, 4 + spells)] ^= True
             opposite = np.where(running, off, rng.choice(usual[running]) if running.any() else on)
-            rows[link] = zip(hours, np.where(flipped, opposite, usual), strict=True)
+            rows[link] = zip(hours.tolist(), np.where(flipped, opposite, usual).tolist(), strict=True)
         yield Schedule.from_rows(rows)
 
 

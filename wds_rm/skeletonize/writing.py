@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from wds_rm.skeletonize.layout import Layout, Skeleton, roughness_unit
 from wds_rm.skeletonize.pipes import NEW, Pipes
 
 _DIGITS = 9
+_NO_DEMAND = 1e-14  # m³/s: what rounding leaves of a share
 _NODE_SECTIONS = ("JUNCTIONS", "EMITTERS", "SOURCES", "QUALITY", "COORDINATES")
 _LINK_SECTIONS = ("PIPES", "STATUS", "LEAKAGE", "VERTICES")
 
@@ -33,25 +35,22 @@ def _rounded(value: float) -> float:
 
 
 class Writer:
-    """Writes any number of reductions of one network, each within `outline`. The large text is read only once."""
+    """Writes any number of reductions of one network, whose rows it reads only once."""
 
-    def __init__(self, network: Network, layout: Layout, outline: Skeleton) -> None:
+    def __init__(self, network: Network, layout: Layout) -> None:
         self._full, self._layout = network, layout
+        self._rows = cache(network.document.rows)
         with network.open() as project:
             self._patterns = {
                 number: project.read("getpatternid", number, returns="s")[0].decode(network.encoding, "surrogateescape")
                 for number, _ in layout.categories
                 if number
             }
-        document = network.document
-        self._remove_others(document, outline)
-        for row in document.rows("DEMANDS"):
-            document.remove(row)
-        self._outline = network.edited(document)
 
     def write(self, skeleton: Skeleton, emitters: Emitters | None = None) -> Network:
         """`emitters` replace all emitters and leaks."""
-        document = self._outline.document
+        document = self._full.document
+        document.add("TITLE", (), "Reduced by wds-rm: true to the full model's hydraulics, not to its water quality")
         self._remove_others(document, skeleton)
         self._write_demands(document, skeleton)
         self._write_pipes(document, skeleton.pipes)
@@ -60,7 +59,7 @@ class Writer:
         return self._full.edited(document)
 
     def _write_emitters(self, document: Document, emitters: Emitters) -> None:
-        for row in (*document.rows("EMITTERS", "LEAKAGE"), *(r for r in document.rows("OPTIONS") if r.says("EMIT"))):
+        for row in (*self._rows("EMITTERS", "LEAKAGE"), *(r for r in self._rows("OPTIONS") if r.says("EMIT"))):
             document.remove(row)
         document.add("OPTIONS", ("Emitter", "Exponent", _rounded(emitters.exponent)))
         for node, coefficient in zip(emitters.nodes, emitters.coefficients, strict=True):
@@ -72,33 +71,35 @@ class Writer:
         links = {*inventory.pumps, *inventory.valves, *(inventory.link_names[link] for link in origins[origins != NEW])}
         for sections, kept in ((_NODE_SECTIONS, nodes), (_LINK_SECTIONS, links)):
             for section in sections:
-                for row in document.rows(section):
+                for row in self._rows(section):
                     is_range = section in ("STATUS", "QUALITY") and len(row.tokens) > 2
                     if row.tokens[0] not in kept and not is_range:
                         document.remove(row)
-        for row in document.rows("TAGS"):
+        for row in self._rows("TAGS"):
             if row.tokens[1] not in (nodes if row.says("NODE") else links):
                 document.remove(row)
-        for row in document.rows("REACTIONS"):
+        for row in self._rows("REACTIONS"):
             if (row.says("BULK") or row.says("WALL")) and len(row.tokens) == 3 and row.tokens[1] not in links:
                 document.remove(row)
-        for row in document.rows("LABELS"):
+        for row in self._rows("LABELS"):
             if len(row.tokens) > 3 and row.tokens[3] not in nodes:  # the label's anchor
                 document.remove(row)
-        for row in document.rows("REPORT"):
+        for row in self._rows("REPORT"):
             if row.says("NODE") or row.says("LINK"):
                 _keep_listed(document, row, nodes if row.says("NODE") else links)
 
     def _write_demands(self, document: Document, skeleton: Skeleton) -> None:
         inventory, categories, demands = self._full.inventory, self._layout.categories, skeleton.demands
         kept = set(skeleton.nodes.tolist())
-        for row in document.rows("JUNCTIONS"):
+        for row in self._rows("DEMANDS"):
+            document.remove(row)
+        for row in self._rows("JUNCTIONS"):
             if (node := inventory.nodes[row.tokens[0]]) not in kept:
                 continue
             span, entries = slice(*demands.indptr[node : node + 2]), []
             for column, base in zip(demands.indices[span], demands.data[span], strict=True):
                 pattern, sign = categories[column]
-                if base and pattern is not None:
+                if base > _NO_DEMAND and pattern is not None:
                     named = (self._patterns[pattern],) if pattern else ()
                     entries.append((_rounded(sign * base / inventory.units.flow), *named))
             name, elevation = (*row.tokens, "0")[:2]
@@ -111,12 +112,12 @@ class Writer:
         units, shaped = inventory.units, pipes.in_proportion()
         before = originals[np.searchsorted(originals.origin, pipes.origin)]
         changed = (pipes.origin == NEW) | (pipes.length != before.length) | (pipes.ends != before.ends).any(axis=1)
-        rows = {row.tokens[0]: row for row in document.rows("PIPES")}
+        rows = {row.tokens[0]: row for row in self._rows("PIPES")}
         taken = {name.upper() for name in inventory.links}
         free_names = (name for number in count(1) if (name := f"EQ{number}") not in taken)
         sizes = np.column_stack([shaped.length, shaped.diameter, shaped.roughness, shaped.minor])
         sizes /= (units.length, units.diameter, roughness_unit(self._full, pipes.formula), 1)
-        moved, has_ranges = set(), any(len(row.tokens) > 2 for row in document.rows("STATUS"))
+        moved, has_ranges = set(), any(len(row.tokens) > 2 for row in self._rows("STATUS"))
         for pipe in np.flatnonzero(changed):
             values = (*(inventory.node_names[node] for node in pipes.ends[pipe]), *map(_rounded, sizes[pipe]))
             if (link := pipes.origin[pipe]) == NEW:
@@ -128,7 +129,7 @@ class Writer:
             is_check_valve = inventory.link_kinds[link] == LinkKind.CHECK_VALVE_PIPE
             moved.add(name := inventory.link_names[link])
             document.replace(rows[name], (name, *values, "CV" if is_check_valve else status))
-        for row in document.rows("VERTICES"):
+        for row in self._rows("VERTICES"):
             if row.tokens[0] in moved:
                 document.remove(row)
 

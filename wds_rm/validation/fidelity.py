@@ -141,7 +141,7 @@ def assess_fidelity(
             for schedule in islice(drawn, _DRAWS):
                 truth, found = run(large, schedule), run(small, schedule)
                 unseen.append(Comparison(inventory, truth, found, sound_until(inventory, truth, today)))
-                if sum(comparison.until == horizon for comparison in unseen) == _SCHEDULES:
+                if sum(comparison.until >= horizon for comparison in unseen) == _SCHEDULES:
                     break
         scenarios[UNSEEN] = sorted(unseen, key=lambda comparison: -comparison.until)[:_SCHEDULES]
     ordered = {name: scenarios[name] for name in SCENARIOS if name in scenarios}
