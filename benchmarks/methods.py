@@ -65,7 +65,8 @@ def long_single_tank(path: Path, periods: int) -> Path:
     """The paper's waves of demand and cost, over 100 hours."""
     wave = np.cos(np.linspace(0, 40 * np.pi, periods)) + 1
     path.write_text(
-        f'flow_unit = "m3/h"\nmethod = "single-tank"\nhours = 100\nprice = {(240 * wave).tolist()}\nsources.well = {{}}\n'
+        'flow_unit = "m3/h"\nmethod = "single-tank"\nhours = 100\nsources.well = {}\n'
+        f"price = {(240 * wave).tolist()}\n"
         'stations.pump = { from = "well", to = "tank", duties = [{ flow = 600, kw = 1 }] }\n'
         f"storages.tank = {{ max = 1000, initial = 800, demand = {(300 * wave).tolist()} }}\n",
         encoding="utf-8",

@@ -18,6 +18,9 @@ QUICK_INTEGER: dict[str, Any] = {
     "mip_rel_gap": 0.05,
     "mip_abs_gap": 1e-3,
     "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
     "presolve": "off",
 }
 
