@@ -63,7 +63,7 @@ def anchors(page):
 
 @each_page
 def test_links_lead_somewhere(page):
-    for link in re.findall(r"\]\((?!https?:)([^)]+)\)", BLOCK.sub("", read(page))):
+    for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', BLOCK.sub("", read(page))):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists(), link

@@ -66,6 +66,15 @@ def test_optimize_report(visit, hostile, tmp_path):
     assert 2 <= printed_pages(page) <= 4
 
 
+@pytest.mark.parametrize("hours", [0.5, 14 * 24])
+def test_report_with_long_ids_over_any_horizon(visit, hours, tmp_path):
+    pump = "WATERWORKS_HIGH_LIFT_PUMP_NO_01"
+    wds_rm.validate(case("base", ("PU1", pump), ("T1", "W" * 31)), out=tmp_path, hours=hours)
+    page = visit(report(tmp_path))
+    assert_shown_as_text(page, pump)
+    assert_legible(page)
+
+
 def test_fidelity_report(visit, hostile, tmp_path):
     wds_rm.reduce(hostile, out=tmp_path, keep=[JUNCTION])
     page = visit((tmp_path / "fidelity.html").as_uri())
