@@ -10,8 +10,15 @@ import numpy as np
 from wds_rm.common.arrays import Floats, Ints
 from wds_rm.ga.moves import Moves
 
-_BEAM_WIDTH = 24
-_BEAM_DEPTH = 5
+import os
+
+
+def K(name, default):
+    return type(default)(os.environ.get(name, default))
+
+
+_BEAM_WIDTH = K("BWID", 48)
+_BEAM_DEPTH = K("BD", 6)
 _BEAM_LIMITS = 48
 _ROUNDINGS = 4
 _STEP_SHARES = (1.0, 0.6, 0.3)
@@ -27,53 +34,58 @@ class Effects:
     margins: Floats  # [limit], before any move
     penalty: Floats  # [limit]
     new_starts: Ints  # [move, day]
+    joint_starts: Ints  # [move, move]: what two that touch add to the sum of their own
     spare_starts: Ints  # [decision, day]
 
 
 def by_beam(effects: Effects, count: int, rng: np.random.Generator) -> Ints:
     """The `count` most promising sets of a few whole moves, as lengths [set, move]. For a coarse grid."""
-    moves = effects.moves
+    moves, spare = effects.moves, effects.spare_starts.sum(axis=1)
     risk = (effects.margins + 2 * effects.change.min(axis=0, initial=0)) * effects.penalty
     limits = np.argsort(risk)[: min(_BEAM_LIMITS, (risk < 0).sum())]
-    starts = np.zeros((len(moves), *effects.spare_starts.shape))
-    starts[np.arange(len(moves)), moves.decision] = effects.new_starts
-    starts, spare = starts.reshape(len(moves), -1), effects.spare_starts.ravel()
-    tight = spare < 3 * starts.max(axis=0, initial=0)
-    start_penalty = 2 * np.abs(effects.cost).max()  # a start too many may be taken back by the next move
-    change = np.vstack([(effects.change[:, limits] * effects.penalty[limits]).T, -starts.T[tight] * start_penalty])
-    change = change.astype(np.float32)
-    margins = np.append((effects.margins * effects.penalty)[limits], spare[tight] * start_penalty).astype(np.float32)
+    change = (effects.change[:, limits] * effects.penalty[limits]).T.astype(np.float32)
+    start_penalty = K("SP", 0.2) * np.median(np.abs(effects.cost))  # a start too many may be taken back by a later move
+    overlaps, keys = moves.overlaps(), rng.integers(1 << 56, size=len(moves))
 
-    clashes, keys = moves.clashes(), rng.integers(1 << 56, size=len(moves))
-    chosen, banned, key = np.eye(len(moves), dtype=bool), clashes, keys
-    cost, held = effects.cost, margins[:, None] + change
+    # The beam's first axis is the set. It begins with the empty one.
+    chosen = banned = np.zeros((1, len(moves)), dtype=bool)
+    margins = (effects.margins * effects.penalty)[limits, None].astype(np.float32)
+    cost, key, spare, new_starts = (
+        np.zeros(1),
+        np.zeros(1, dtype=int),
+        spare[None],
+        effects.new_starts.sum(axis=1)[None],
+    )
     found, merits = [], []
-    for _ in range(_BEAM_DEPTH - 1):
-        shortfall = np.minimum(held[:, :, None] + change[:, None, :], 0).sum(axis=0)
-        merit = np.where(banned, np.inf, cost[:, None] + effects.cost - shortfall).ravel()
-        best = np.argpartition(merit, min(6 * _BEAM_WIDTH, len(merit) - 1))[: 6 * _BEAM_WIDTH]
-        best = best[np.argsort(merit[best], kind="stable")]
-        parent, move = np.divmod(best[np.isfinite(merit[best])], len(moves))
-        fresh = np.sort(np.unique(key[parent] + keys[move], return_index=True)[1])[: 2 * _BEAM_WIDTH]
-        if not len(fresh):
-            break
-        parent, move = parent[fresh], move[fresh]
-        chosen = chosen[parent]
-        chosen[np.arange(len(move)), move] = True
-        held = held[:, parent] + change[:, move]
-        within_starts = (held[len(limits) :] > -start_penalty / 2).all(axis=0)
-        found.append(chosen[within_starts])
-        merits.append(merit[best[fresh]][within_starts])
-        parent, move, chosen, held = (
-            parent[:_BEAM_WIDTH],
-            move[:_BEAM_WIDTH],
-            chosen[:_BEAM_WIDTH],
-            held[:, :_BEAM_WIDTH],
+    for depth in range(_BEAM_DEPTH):
+        own = spare[:, moves.decision]
+        too_many = np.minimum(own, 0) - np.minimum(own - new_starts, 0) - np.minimum(spare, 0).sum(axis=1)[:, None]
+        shortfall = np.minimum(margins[:, :, None] + change[:, None, :], 0).sum(axis=0)
+        merit = np.where(banned, np.inf, cost[:, None] + effects.cost - shortfall + start_penalty * too_many)
+        parent, move = _best_distinct(merit, key[:, None] + keys, _BEAM_WIDTH)
+        rows = np.arange(len(move))
+        chosen, spare = chosen[parent], spare[parent]
+        chosen[rows, move] = True
+        spare[rows, moves.decision[move]] -= new_starts[parent, move]
+        new_starts, banned = new_starts[parent] + effects.joint_starts[move], banned[parent] | overlaps[move]
+        margins, cost, key = (
+            margins[:, parent] + change[:, move],
+            cost[parent] + effects.cost[move],
+            key[parent] + keys[move],
         )
-        banned, key, cost = banned[parent] | clashes[move], key[parent] + keys[move], cost[parent] + effects.cost[move]
-    if not found:
-        return np.zeros((0, len(moves)), dtype=int)
+        allowed = (too_many[parent, move] == 0) & (depth > 0)
+        found.append(chosen[allowed])
+        merits.append(merit[parent, move][allowed])
     return np.vstack(found)[np.argsort(np.concatenate(merits), kind="stable")[:count]] * moves.length
+
+
+def _best_distinct(merit: Floats, keys: Ints, count: int) -> tuple[Ints, ...]:
+    """The rows and columns of the lowest merits. A set is reached in several orders, and counts once."""
+    flat = merit.ravel()
+    best = np.argpartition(flat, min(3 * count, len(flat) - 1))[: 3 * count]
+    best = best[np.isfinite(flat[best])]
+    best = best[np.argsort(flat[best], kind="stable")]
+    return np.unravel_index(best[np.sort(np.unique(keys.ravel()[best], return_index=True)[1])[:count]], merit.shape)
 
 
 def by_linear_program(effects: Effects, rng: np.random.Generator) -> Ints:
@@ -116,9 +128,9 @@ def _load_program(effects: Effects) -> highspy.Highs:
     limits = np.flatnonzero(margins + np.minimum(change, 0).sum(axis=0) < 0)
     # Moves that overlap share their slots.
     first, stop = effects.moves.spans(effects.moves.length)
-    one, other = np.nonzero(np.triu(effects.moves.clashes(), 1))
+    one, other = np.nonzero(np.triu(effects.moves.overlaps() | effects.moves.opposed(), 1))
     room = np.maximum(stop[one], stop[other]) - np.minimum(first[one], first[other])
-    opposed = (effects.moves.gene[one] != effects.moves.gene[other]) & (first[one] != first[other])
+    opposed = effects.moves.opposed()[one, other]
     shared = np.zeros((len(one), count))
     for move in (one, other):
         shared[np.arange(len(one)), move] = np.where(opposed, 1, effects.moves.length[move] / room)

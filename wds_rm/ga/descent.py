@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Callable, Container
+from dataclasses import dataclass, replace
 
 import numpy as np
 from deap import base
@@ -58,48 +59,72 @@ class Allowance:
     def left(self) -> float:
         return self.limit - self.used if self.effort.remaining > 0 else 0
 
+    def part(self, share: float) -> Allowance:
+        """A share of the evaluations and of the time that are left. The caller adds what it has used."""
+        effort = self.effort
+        if effort.time_limit is not None:
+            effort = replace(effort, time_limit=effort.time_limit - (1 - share) * max(effort.remaining, 0))
+        return Allowance(effort, np.ceil(share * (self.limit - self.used)))
+
 
 class Descent:
-    """Walks downhill on cost plus a penalty for broken limits, and remembers the fittest genome that it meets."""
+    """Walks downhill on cost plus a penalty for broken limits, and remembers the fittest genome that it meets.
 
-    def __init__(self, scorer: Scorer, allowance: Allowance, rng: np.random.Generator, typical_cost: float) -> None:
+    It gives up on reaching one of the `dead_ends`, and when it is unlikely to get below the cost `bar`.
+    """
+
+    def __init__(
+        self,
+        scorer: Scorer,
+        allowance: Allowance,
+        rng: np.random.Generator,
+        typical_cost: float,
+        *,
+        bar: float = math.inf,
+        dead_ends: Container[bytes] = (),
+        on_step: Callable[[Candidate], None] = lambda _: None,
+    ) -> None:
         self._scorer, self._grid, self._allowance, self._rng = scorer, scorer.grid, allowance, rng
+        self._bar, self._dead_ends, self._on_step = bar, dead_ends, on_step
         self._penalty = _PENALTY * typical_cost
+        # A fine grid invites switches that gain next to nothing.
+        self._switch_cost = K("SW", 1e-4) * typical_cost * (1 - 1 / self._grid.hour)
         self._small_gain = K("SG", 1e-3) * typical_cost
         self._weights = np.where(scorer.yardstick.is_end, 1.0, K("PW", 0.5))
 
-    def improve(self, genome: Genome, width: int, bar: float = math.inf) -> Candidate:
-        """Starts with moves of `width` slots. Gives up early on a genome that will not get below the cost `bar`."""
+    def improve(self, genome: Genome, width: int) -> Candidate:
+        """Starts with moves of `width` slots."""
         self._genome, self._here = genome, self._scorer(genome[None])
         self._allowance.used += 1
         self._best = Candidate(genome, self._here.violation[0], self._here.cost[0])
         for _ in range(4):
-            self._narrow(width, bar)
-            if self._here.violation[0] == 0 or self._here.cost[0] >= min(bar, self._feasible_cost):
+            self._narrow(width)
+            to_beat = min(self._bar, self._best.cost if self._best.feasible else math.inf)
+            if self._here.violation[0] == 0 or self._here.cost[0] >= to_beat:
                 break
             self._penalty *= 4
             width = max(width // 2, 1) if self._here.violation[0] > 0.02 else max(width // 8, 1)
         return self._best
 
-    @property
-    def _feasible_cost(self) -> float:
-        return self._best.cost if self._best.feasible else math.inf
-
-    def _narrow(self, width: int, bar: float) -> None:
+    def _narrow(self, width: int) -> None:
         hour, with_new_spells = self._grid.hour, True
-        while self._allowance.left > 0:
+        while self._allowance.left > 0 and self._genome.tobytes() not in self._dead_ends:
             gain = self._step(width, with_new_spells and width * 4 >= hour)
+            self._on_step(self._best)
             with_new_spells = hour == 1
             if gain > self._small_gain * (width / hour if width > 1 else 1e-3):
                 continue
-            if width == 1 or self._merit(self._here)[0] - K("HOPE", 30.0) * self._small_gain * width / hour > bar:
+            if width == 1 or self._merit(self._here)[0] - K("HOPE", 30.0) * self._small_gain * width / hour > self._bar:
                 return
             width = max(width // K("SHR", 3), 1)
             with_new_spells = True
 
+    def _burden(self, scores: Scores) -> Floats:
+        return scores.cost + self._switch_cost * scores.switches + self._penalty * scores.breakdown
+
     def _merit(self, scores: Scores) -> Floats:
         shortfall = np.einsum("gl,l->g", np.minimum(scores.margins, 0), self._weights)
-        return scores.cost + self._penalty * (scores.breakdown - shortfall)
+        return self._burden(scores) - self._penalty * shortfall
 
     def _score(self, genomes: np.ndarray) -> Scores:
         """As many of the genomes as the allowance lets through."""
@@ -108,10 +133,7 @@ class Descent:
             if count := int(min(self._allowance.left, _CHUNK, len(genomes) - start)):
                 parts.append(self._scorer(genomes[start : start + count]))
                 self._allowance.used += count
-        if len(parts) == 1:
-            return parts[0]
-        columns = zip(*(vars(part).values() for part in (self._here[:0], *parts)), strict=True)
-        return Scores(*map(np.concatenate, columns))
+        return Scores.join(parts) if parts else self._here[:0]
 
     def _step(self, width: int, with_new_spells: bool) -> float:
         """Move to the best neighbour, if it is better, and return the gain in merit."""
@@ -134,13 +156,12 @@ class Descent:
         if sound.sum() > 1 and self._allowance.left > 0:
             effects = Effects(
                 moves[useful[sound]],
-                scores.cost[sound]
-                - here.cost[0]
-                + self._penalty * (scores.breakdown[sound] - here.breakdown[0]).clip(-0.1),
+                (self._burden(scores)[sound] - self._burden(here)[0]).clip(-self._penalty),
                 scores.margins[sound] - here.margins[0],
                 here.margins[0],
                 self._penalty * self._weights,
                 new_starts[useful[sound]],
+                moves[useful[sound]].joint_starts(grid, genome),
                 spare,
             )
             self._try_together(genome, effects, width)

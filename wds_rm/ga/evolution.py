@@ -12,17 +12,19 @@ from contextlib import contextmanager
 import numpy as np
 from deap import algorithms, base, tools
 
-from wds_rm.ga.descent import K, Allowance, Candidate, Descent
+from wds_rm.ga.descent import Allowance, Candidate, Descent, K
 from wds_rm.ga.grid import Genome
 from wds_rm.ga.scoring import Scorer
 from wds_rm.ga.variation import Breeder
 from wds_rm.study.terms import Rates
+from wds_rm.validation.plan import Progress
 
 _POPULATION = K("POP", 10)
 _BROOD = 8  # children in a generation; not tied to the number of workers, so that results are not
 _CROSSOVER = K("CX", 0.4)
 _FIRST_GUESSES = 48
-_STALL = K("STALL", 12)  # generations without a gain before the population starts afresh
+_LEAST_SHARE = 200  # evaluations: a child that gets fewer is not worth breeding
+_STALL = K("STALL", 10)  # generations without a gain before the population starts afresh
 _GAIN = 2e-4
 _DEAP_RANDOM = threading.Lock()
 
@@ -39,20 +41,25 @@ def seeded_deap(rng: np.random.Generator) -> Iterator[None]:
             random.setstate(state)
 
 
-def gains_on(new: Candidate, old: Candidate) -> bool:
+def _gains_on(new: Candidate, old: Candidate) -> bool:
     if not old.feasible:
         return bool(new.fitness.values[0] < 0.99 * old.fitness.values[0])
     return new.feasible and new.cost < old.cost - _GAIN * abs(old.cost)
 
 
 class Evolution:
+    """Call `begin`, and then `advance` while the allowance lasts."""
+
     def __init__(self, scorer: Scorer, rates: Rates, allowance: Allowance, rng: np.random.Generator) -> None:
-        self.scorer, self._allowance, self._rng = scorer, allowance, rng
+        self._scorer, self._allowance, self._rng = scorer, allowance, rng
         self._breeder = Breeder(scorer.grid, rates, rng)
         self._population: list[Candidate] = []
-        self.elite: list[Candidate] = []  # the best of all populations so far
-        self.typical_cost = 1.0
+        self._dead_ends: set[bytes] = set()  # where descents have ended
         self._stalled = 0
+        self.elite: list[Candidate] = []  # the best of all populations so far
+        self.idle = 0  # generations since the elite last gained
+        self.typical_cost = 1.0
+        self.progress: list[Progress] = []
         self._toolbox = base.Toolbox()
         self._toolbox.register("clone", lambda parent: Candidate(parent.genome))
         self._toolbox.register("mate", lambda a, b: (Candidate(self._breeder.cross(a.genome, b.genome)), b))
@@ -62,84 +69,88 @@ class Evolution:
     def best(self) -> Candidate:
         return self.elite[0]
 
-    def _alike(self, first: Candidate, second: Candidate) -> bool:
-        close = np.allclose(first.fitness.values, second.fitness.values, rtol=1e-7)
-        return bool(close or (first.genome != second.genome).sum() < K("NICHE", 1.0) * self.scorer.grid.hour)
-
     def begin(self, seeds: Sequence[Genome], guesses: int = _FIRST_GUESSES) -> None:
         """Improve the most promising of the seeds and of some random genomes."""
-        grid = self.scorer.grid
-        duties = [(seeds[0] > 0).mean(axis=1) if seeds and i % 2 else None for i in range(guesses)]
-        all_on = grid.repair(np.repeat(grid.top[:, None], grid.slots, axis=1))
-        genomes = np.array([*seeds, all_on, *map(self._breeder.random_genome, duties)])
-        genomes = genomes[: int(max(min(self._allowance.left / 4, len(genomes)), len(seeds), 1))]
-        scores = self.scorer(genomes)
-        self._allowance.used += len(genomes)
-        self.typical_cost = (
-            float(np.median(np.abs(scores.cost)[scores.breakdown <= np.median(scores.breakdown)])) or 1.0
-        )
-        self._admit([Candidate(*row) for row in zip(genomes, scores.violation, scores.cost, strict=True)])
-        self._population = []
-        first = genomes[np.argmin(scores.cost / self.typical_cost + scores.violation)]
-        self._admit([self.descend(first, self._allowance, self._rng)])
-
-    def rescore(self, scorer: Scorer) -> None:
-        """Go on with another model, or other corrections."""
-        self.scorer = scorer
-
-        def scored(candidates: list[Candidate]) -> list[Candidate]:
-            genomes = np.array([candidate.genome for candidate in candidates])
-            scores = scorer(genomes)
-            return [Candidate(*row) for row in zip(genomes, scores.violation, scores.cost, strict=True)]
-
-        self.elite, population, self._population = scored(self.elite), scored(self._population), []
-        self._admit(population)
-
-    def descend(
-        self, genome: Genome, allowance: Allowance, rng: np.random.Generator, bar: float = math.inf
-    ) -> Candidate:
-        return Descent(self.scorer, allowance, rng, self.typical_cost).improve(genome, self.scorer.grid.hour, bar)
+        breeder = self._breeder
+        duties = [breeder.duty(seeds[0]) if seeds and i % 2 else None for i in range(guesses)]
+        genomes = [*seeds, breeder.all_on(), *map(breeder.random_genome, duties)]
+        candidates = self._scored(genomes[: int(min(max(self._allowance.left / 4, 1), len(genomes)))])
+        self._allowance.used += len(candidates)
+        sounder_half = tools.selBest(candidates, (len(candidates) + 1) // 2)
+        self.typical_cost = float(np.median([abs(candidate.cost) for candidate in sounder_half])) or 1.0
+        self.elite = self._survivors(candidates)
+        self._report(self.best)
+        first = min(candidates, key=lambda candidate: candidate.cost / self.typical_cost + candidate.fitness.values[0])
+        descent = Descent(self._scorer, self._allowance, self._rng, self.typical_cost, on_step=self._report)
+        self._admit([descent.improve(first.genome, self._scorer.grid.hour) if self._allowance.left > 0 else first])
 
     def advance(self) -> None:
         """One generation."""
         if self._stalled >= _STALL:
             self._population, self._stalled = [], 0
-        leader = self._population[0] if self._population else Candidate(self.best.genome)
-        self._admit(self._improve(self._breed()))
-        self._stalled = 0 if gains_on(self._population[0], leader) else self._stalled + 1
+        record, leader = self.best, self._population[0] if self._population else Candidate(self.best.genome)
+        self._admit(self._improved(self._breed()))
+        self._stalled = 0 if _gains_on(self._population[0], leader) else self._stalled + 1
+        self.idle = 0 if _gains_on(self.best, record) else self.idle + 1
+
+    def rescore(self, scorer: Scorer) -> None:
+        """Go on with another model, or with what has been learnt about this one."""
+        self._scorer, self._dead_ends = scorer, set()
+        self.elite, self._population = (
+            self._survivors(self._scored([candidate.genome for candidate in group]))
+            for group in (self.elite, self._population)
+        )
+
+    def _scored(self, genomes: Sequence[Genome]) -> list[Candidate]:
+        scores = self._scorer(np.array(genomes))
+        return [Candidate(*row) for row in zip(genomes, scores.violation, scores.cost, strict=True)]
 
     def _breed(self) -> list[Genome]:
-        duty = (self.best.genome > 0).mean(axis=1)
+        breeder = self._breeder
         if len(self._population) < 2:
-            mutants = [self._breeder.mutate(parent.genome) for parent in self._population * (_BROOD // 2)]
-            return [
-                *mutants,
-                *(self._breeder.random_genome(duty if i % 2 else None) for i in range(len(mutants), _BROOD)),
-            ]
+            mutants = [breeder.mutate(parent.genome) for parent in self._population * (_BROOD // 2)]
+            duties = [breeder.duty(self.best.genome) if i % 2 else None for i in range(len(mutants), _BROOD)]
+            return [*mutants, *map(breeder.random_genome, duties)]
         with seeded_deap(self._rng):
             parents = tools.selTournament(self._population, _POPULATION, tournsize=2)
             children = algorithms.varOr(parents, self._toolbox, _BROOD, _CROSSOVER, 1 - _CROSSOVER)
-        known = {parent.genome.tobytes() for parent in self._population}
-        return [self._breeder.mutate(c.genome) if c.genome.tobytes() in known else c.genome for c in children]
+        return [breeder.mutate(c.genome) if c.genome.tobytes() in self._dead_ends else c.genome for c in children]
 
-    def _improve(self, genomes: list[Genome]) -> list[Candidate]:
+    def _improved(self, genomes: list[Genome]) -> list[Candidate]:
         left, effort = self._allowance.left, self._allowance.effort
-        genomes = genomes[: int(min(max(left // 200, 1), len(genomes)))] if left < math.inf else genomes
-        shares = [Allowance(effort, left // len(genomes) if left < math.inf else left) for _ in genomes]
-        worst = self._population[-1] if len(self._population) == _POPULATION else None
-        bars = [worst.cost if worst and worst.feasible else math.inf] * len(genomes)
+        genomes = genomes[: int(min(max(left / _LEAST_SHARE, 1), len(genomes)))]
+        shares = [Allowance(effort, np.floor(left / len(genomes))) for _ in genomes]
+        last = self._population[-1] if len(self._population) == _POPULATION else None
+        bar = last.cost if last and last.feasible else math.inf
+
+        def descend(genome: Genome, share: Allowance, rng: np.random.Generator) -> Candidate:
+            descent = Descent(self._scorer, share, rng, self.typical_cost, bar=bar, dead_ends=self._dead_ends)
+            return descent.improve(genome, self._scorer.grid.hour)
+
         with ThreadPoolExecutor(effort.workers) as pool:
-            children = list(pool.map(self.descend, genomes, shares, self._rng.spawn(len(genomes)), bars))
+            children = list(pool.map(descend, genomes, shares, self._rng.spawn(len(genomes))))
         self._allowance.used += sum(share.used for share in shares)
         return children
 
     def _admit(self, newcomers: list[Candidate]) -> None:
-        def survivors(candidates: Sequence[Candidate]) -> list[Candidate]:
-            kept: list[Candidate] = []
-            for candidate in tools.selBest(candidates, len(candidates)):
-                if len(kept) < _POPULATION and not any(self._alike(candidate, other) for other in kept):
-                    kept.append(candidate)
-            return kept
+        self._dead_ends.update(candidate.genome.tobytes() for candidate in newcomers)
+        self._population = self._survivors([*self._population, *newcomers])
+        self.elite = self._survivors([*self.elite, *newcomers])
+        self._report(self.best)
 
-        self._population = survivors([*self._population, *newcomers])
-        self.elite = survivors([*self.elite, *newcomers])
+    def _survivors(self, candidates: Sequence[Candidate]) -> list[Candidate]:
+        """The fittest that are not mere copies of a fitter one."""
+        kept: list[Candidate] = []
+        for candidate in tools.selBest(candidates, len(candidates)):
+            if len(kept) < _POPULATION and not any(self._alike(candidate, other) for other in kept):
+                kept.append(candidate)
+        return kept
+
+    def _alike(self, first: Candidate, second: Candidate) -> bool:
+        same_fitness = all(map(math.isclose, first.fitness.values, second.fitness.values))
+        return same_fitness or bool((first.genome != second.genome).sum() < self._scorer.grid.hour)
+
+    def _report(self, candidate: Candidate) -> None:
+        effort, best = self._allowance.effort, tools.selBest([candidate, self.best], 1)[0]
+        self.progress.append(Progress("searching", effort.elapsed, self._allowance.used, best.cost, best.feasible))
+        effort.on_progress(self.progress[-1])

@@ -28,6 +28,7 @@ class Grid:
         self.shape = (len(self.decisions), self.slots)
         self.hour = max(round(HOUR / terms.step), 1)
         self.top = np.array([len(decision.on) for decision in self.decisions], dtype=np.int8)
+        self.units = np.ones(len(self.decisions), dtype=np.int8)  # more than one where a gene counts identical pumps
         self._horizon = terms.horizon
 
         self._owner = np.repeat(np.arange(len(self.decisions)), [1 + len(d.companions) for d in self.decisions])

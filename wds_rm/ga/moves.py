@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,12 +31,27 @@ class Moves:
         first = np.where(self.direction > 0, self.anchor, self.anchor - length)
         return first, first + length
 
-    def clashes(self) -> Bools:
-        """[move, move]: pairs that overlap, or that move one switch both ways."""
+    def overlaps(self) -> Bools:
+        """[move, move]"""
         first, stop = self.spans(self.length)
-        overlap = (first[:, None] < stop) & (first < stop[:, None])
-        touch = (first[:, None] == stop) | (stop[:, None] == first)
-        return (self.decision[:, None] == self.decision) & (overlap | (touch & (self.gene[:, None] != self.gene)))
+        return (self.decision[:, None] == self.decision) & (first[:, None] < stop) & (first < stop[:, None])
+
+    def opposed(self) -> Bools:
+        """[move, move]: pairs that move one switch both ways."""
+        at_one_switch = (self.decision[:, None] == self.decision) & (self.anchor[:, None] == self.anchor)
+        return at_one_switch & (self.direction[:, None] != self.direction)
+
+    def joint_starts(self, grid: Grid, genome: Genome) -> Ints:
+        """[move, move]: the starts that two moves make together, less those that each makes alone."""
+        first, stop = self.spans(self.length)
+        left, right = np.nonzero((self.decision[:, None] == self.decision) & (stop[:, None] % grid.slots == first))
+        decision = self.decision[left]
+        genes = [genome[decision, stop[left] - 1], self.gene[left], genome[decision, first[right]], self.gene[right]]
+        old_left, new_left, old_right, new_right = np.minimum(genes, grid.units[decision])
+        rises = np.maximum([new_right - new_left, old_right - old_left, new_right - old_left, old_right - new_left], 0)
+        joint = np.zeros((len(self), len(self)), dtype=int)
+        joint[left, right] = rises[0] + rises[1] - rises[2] - rises[3]
+        return joint + joint.T
 
     def applied(self, genome: Genome, lengths: Ints) -> np.ndarray:
         """One genome for each row of `lengths` ([genome, move]), with that many slots of each move written."""
@@ -55,31 +71,53 @@ def list_moves(grid: Grid, genome: Genome, width: int, *, with_new_spells: bool,
     np.not_equal(genome[:, 1:], genome[:, :-1], out=edge[:, 1:-1])
     decision, bound = np.nonzero(edge)
     inner = bound[:-1] < grid.slots
-    decision, first, stop = decision[:-1][inner], bound[:-1][inner], bound[1:][inner]
-    gene = genome[decision, first]
-    usual = np.where(genome.max(axis=1) > 0, genome.max(axis=1), grid.top)[decision]
-    opposite = np.where(gene > 0, 0, usual)
+    spells = decision, first, stop = decision[:-1][inner], bound[:-1][inner], bound[1:][inner]
+    spell, gene = _other_genes(grid, genome, decision, first)
+    decision, first, stop = decision[spell], first[spell], stop[spell]
+    # Each spell is eaten into from either end: by its neighbour, or by a new spell.
+    before, after = genome[decision, first - 1], genome[decision, stop % grid.slots]
+    plain, own = grid.units[decision] == 1, genome[decision, first]
+    at_first = (np.sign(before - own) == np.sign(gene - own)) | (first == 0) | with_new_spells | plain
+    at_stop = (np.sign(after - own) == np.sign(gene - own)) | (stop == grid.slots) | with_new_spells | plain
+    before, after = np.where(plain & (first > 0), before, gene), np.where(plain & (stop < grid.slots), after, gene)
+    at_stop &= (stop - first > 1) | (before != after) | ~at_first
     length, ones = np.minimum(stop - first, width), np.ones_like(first)
-    # Each spell is eaten into from either end by its neighbour, or at the horizon's ends by its opposite.
-    before = np.where(first > 0, genome[decision, first - 1], opposite)
-    after = np.where(stop < grid.slots, genome[decision, stop % grid.slots], opposite)
-    distinct = (stop - first > width) | (before != after) | (width > 1)
     columns = [
-        np.array([decision, first, ones, length, before]),
-        np.array([decision, stop, -ones, length, after])[:, distinct],
+        np.array([decision, first, ones, length, before])[:, at_first],
+        np.array([decision, stop, -ones, length, after])[:, at_stop],
+        *_setting_moves(grid, genome, *spells),
     ]
-    spacing = max(width, grid.hour)
-    for change in (-1, 1) if grid.top.max() > 1 else ():
-        possible = (gene > 0) & (gene + change > 0) & (gene + change <= grid.top[decision])
-        columns.append(np.array([decision, first, ones, stop - first, gene + change])[:, possible])
-        long = possible & (stop - first > 2 * spacing)
-        columns.append(np.array([decision, first, ones, (stop - first) // 2, gene + change])[:, long])
-        columns.append(np.array([decision, stop, -ones, (stop - first) // 2, gene + change])[:, long])
     if with_new_spells:
+        spacing = max(width, grid.hour)
         places = np.arange(shift % spacing, grid.slots, spacing)
         spell, place = np.nonzero((places > first[:, None]) & (places + width < stop[:, None]))
-        columns.append(np.array([decision[spell], places[place], ones[spell], ones[spell] * width, opposite[spell]]))
-    moves = Moves(*np.concatenate(columns, axis=1))
+        columns.append(np.array([decision[spell], places[place], ones[spell], ones[spell] * width, gene[spell]]))
+    return _unforced(grid, Moves(*np.concatenate(columns, axis=1)))
+
+
+def _other_genes(grid: Grid, genome: Genome, decision: Ints, first: Ints) -> tuple[Ints, Ints]:
+    """What a new spell within each spell could be: off for on, on for off, or more or fewer of a station's pumps."""
+    own, units = genome[decision, first], grid.units[decision]
+    usual = np.where(genome.max(axis=1) > 0, genome.max(axis=1), grid.top)[decision]
+    choices = own[:, None] + np.array([-1, 1, -2, 2] if grid.hour == 1 else [-1, 1])
+    possible = (choices >= 0) & (choices <= units[:, None]) & (units[:, None] > 1)
+    choices[units == 1, 0], possible[units == 1, 0] = np.where(own > 0, 0, usual)[units == 1], True
+    spell, choice = np.nonzero(possible)
+    return spell, choices[spell, choice]
+
+
+def _setting_moves(grid: Grid, genome: Genome, decision: Ints, first: Ints, stop: Ints) -> Iterator[Ints]:
+    """A run, or either half of a long one, at the next speed or setting up or down."""
+    own, length, ones = genome[decision, first], stop - first, np.ones_like(first)
+    for gene in (own - 1, own + 1) if (grid.top > grid.units).any() else ():
+        possible = (own > 0) & (gene > 0) & (gene <= grid.top[decision]) & (grid.units[decision] == 1)
+        yield np.array([decision, first, ones, length, gene])[:, possible]
+        for anchor, direction in ((first, ones), (stop, -ones)):
+            yield np.array([decision, anchor, direction, length // 2, gene])[:, possible & (length > 2 * grid.hour)]
+
+
+def _unforced(grid: Grid, moves: Moves) -> Moves:
+    """Those that leave alone the slots in which a link must rest or must run."""
     if not (grid.must_rest.any() or grid.must_run.any()):
         return moves
     forced = np.cumsum(np.pad([grid.must_run, grid.must_rest], ((0, 0), (0, 0), (1, 0))), axis=2)

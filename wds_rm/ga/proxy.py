@@ -2,34 +2,48 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from wds_rm.common.arrays import Floats
 from wds_rm.ga.grid import Genome, Grid
-from wds_rm.ga.scoring import Scorer, Scores, Yardstick, search_marks
+from wds_rm.ga.scoring import FAR, Scorer, Scores, Yardstick, search_marks
 from wds_rm.ga.watch import gauge, named_junctions, near_limit, one_per_district
-from wds_rm.hydraulics.choose import open_evaluator
+from wds_rm.hydraulics.choose import is_compiled, open_evaluator, start_compiling
+from wds_rm.hydraulics.epanet_evaluator import EpanetEvaluator
+from wds_rm.hydraulics.interface import Evaluator, Probe
 from wds_rm.hydraulics.run import Run
 from wds_rm.skeletonize.reduce import Reduction
 from wds_rm.validation.faults import Kind
 from wds_rm.validation.feasibility import HeadBounds
 from wds_rm.validation.judge import Judge, Verdict
+from wds_rm.validation.plan import Effort, Progress
+
+_SHARE_TO_WAIT = 0.6  # of the time that is left, for the evaluator's first compilation
+_FIRST_CLEARANCE, _MOST_CLEARANCE = 0.004, 0.05  # of a tank's range
+_NOT_COMPILED = (
+    "The search used EPANET itself, which is much slower, because the time limit was too short to compile the fast "
+    "evaluator. One run without a time limit compiles it for good."
+)
 
 
 class Proxy:
-    """Scores genomes on a reduced model, or on the full one where `reduction` is None.
+    """Scores genomes on a reduced model.
 
     Pressure is watched only where it has come near its limit: at those junctions that the study names or that
     today's operation leaves little to spare, and later at those where a replay fails.
     """
 
     def __init__(
-        self, judge: Judge, grid: Grid, reduction: Reduction | None, workers: int, samples: Sequence[Genome]
+        self, judge: Judge, grid: Grid, reduction: Reduction, effort: Effort, samples: Sequence[Genome]
     ) -> None:
-        self._judge, self._grid, self._workers, self._samples = judge, grid, workers, samples
-        self.reduction, self.network = reduction, reduction.network if reduction else judge.network
+        self._judge, self._workers, self._samples = judge, effort.workers, samples
+        self.grid, self.notice = grid, None if _wait_for_compiler(effort) else _NOT_COMPILED
+        self._reduction: Reduction | None = reduction
+        self._clearance = 0.0  # kept from the bottom of each tank, and from its top if it may not fill
         today, marks = judge.baseline.run, search_marks(judge.terms)
         # A junction may draw water for part of an interval only, or first at the final instant.
         served = today.served[today.step_at(marks[:-1])]
@@ -37,40 +51,76 @@ class Proxy:
         self._bounds = judge.head_bounds(served)
         self.watched = named_junctions(judge.terms.limits)
         self.watched += one_per_district(near_limit(judge), reduction, self.watched)
-        self.notice: str | None = None
-        self.scorer = self._open()
+        self.scorer = Scorer(grid, *self._open())
 
     def close(self) -> None:
         self.scorer.evaluator.close()
 
-    def _open(self) -> Scorer:
-        inventory, bounds = self._judge.network.inventory, self._bounds
-        columns = [inventory.nodes[junction] for junction in self.watched]
+    @property
+    def is_reduced(self) -> bool:
+        return self._reduction is not None
+
+    def use_full_model(self) -> None:
+        self._reduction = None
+        self._reopen()
+
+    def _open(self) -> tuple[Yardstick, Evaluator]:
+        network, bounds = self._reduction.network if self._reduction else self._judge.network, self._bounds
+        columns = [self._judge.network.inventory.nodes[junction] for junction in self.watched]
         heads = HeadBounds(tuple(self.watched), bounds.datum[columns], bounds.low[:, columns], bounds.high[:, columns])
-        yardstick = Yardstick(self.network.inventory, self._judge.terms, heads)
-        probe = yardstick.probe([gauge(self.reduction, junction) for junction in self.watched])
-        samples = self._grid.batch(np.array(self._samples))
-        evaluator, self.notice = open_evaluator(
-            self.network, self._grid.links, probe, workers=self._workers, samples=samples
-        )
-        return Scorer(self._grid, yardstick, evaluator)
+        yardstick = Yardstick(network.inventory, self._judge.terms, heads)
+        probe, links = self._probe(yardstick, self._reduction), self.grid.links
+        if self.notice:  # the reason still holds
+            return yardstick, EpanetEvaluator(network, links, probe, self._workers)
+        samples = self.grid.batch(np.array(self._samples))
+        evaluator, self.notice = open_evaluator(network, links, probe, workers=self._workers, samples=samples)
+        return yardstick, evaluator
+
+    def _reopen(self) -> None:
+        self.close()
+        yardstick, evaluator = self._open()
+        self.scorer = replace(self.scorer, yardstick=yardstick, evaluator=evaluator, correction=0.0)
+
+    def _probe(self, yardstick: Yardstick, reduction: Reduction | None) -> Probe:
+        return yardstick.probe([gauge(reduction, junction) for junction in self.watched])
 
     def watch_failures(self, verdict: Verdict) -> None:
         """From now on, also watch where this replay broke a pressure limit."""
         if any(fault.kind == Kind.DRY for fault in verdict.faults):
-            return  # a dry tank takes the pressure from a whole zone, and is cured by itself
+            return  # a dry tank takes the pressure from a whole zone, which is cured with the tank
         failed = [fault.element for fault in verdict.faults if fault.kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE)]
-        if new := one_per_district(failed, self.reduction, self.watched):
+        if new := one_per_district(failed, self._reduction, self.watched):
             self.watched += new
-            self.close()
-            self.scorer = self._open()
+            self._reopen()
 
     def true_scores(self, run: Run) -> Scores:
         """The scores of a run of the full model."""
         yardstick = self.scorer.yardstick
-        return yardstick.measure(run.outcome(yardstick.probe([gauge(None, junction) for junction in self.watched])))
+        return yardstick.measure(run.outcome(self._probe(yardstick, None)), np.zeros(1, dtype=int))
 
-    def correction(self, genome: Genome, run: Run) -> Floats:
-        """What must be added to the genome's margins to give those of its run on the full model."""
-        true, searched = self.true_scores(run), self.scorer(genome[None])
-        return (true.margins - searched.margins)[0] * (run.finished and searched.breakdown[0] < 1)
+    def calibrate(self, genome: Genome, run: Run) -> Floats:
+        """What must be added to a genome's margins to give those of its run on the full model.
+
+        The part for pressures is kept for all genomes: the head lost on the way to an eliminated junction is much the
+        same under any schedule, which a tank's error is not.
+        """
+        scorer = self.scorer
+        true, searched = self.true_scores(run), Scorer(self.grid, scorer.yardstick, scorer.evaluator)(genome[None])
+        sound = (true.margins > -FAR) & (searched.margins > -FAR) & run.finished & (searched.breakdown[0] < 1)
+        correction = ((true.margins - searched.margins) * sound)[0]
+        # A level stops at the tank's wall in EPANET, so a replay cannot show by how much it would have gone beyond.
+        walls = scorer.yardstick.is_wall
+        if (true.margins[0, walls] < 0).any() and (searched.margins[0, walls] >= 0).all():
+            self._clearance = min(max(2 * self._clearance, _FIRST_CLEARANCE), _MOST_CLEARANCE)
+        self.scorer = scorer.corrected(correction * scorer.yardstick.is_pressure - self._clearance * walls)
+        return correction - self._clearance * walls
+
+
+def _wait_for_compiler(effort: Effort) -> bool:
+    """False if the compiled evaluator is not ready in time. A search by evaluations waits, so that it repeats."""
+    start_compiling()
+    least_left = 0.0 if effort.time_limit is None or effort.evaluations else (1 - _SHARE_TO_WAIT) * effort.remaining
+    while not is_compiled() and effort.remaining > least_left:
+        effort.on_progress(Progress("preparing the evaluator", effort.elapsed))
+        time.sleep(0.02)
+    return is_compiled()

@@ -10,6 +10,7 @@ import numpy as np
 from wds_rm.common.arrays import Floats, Ints
 from wds_rm.common.clock import HOUR
 from wds_rm.ga.grid import Genome, Grid
+from wds_rm.ga.taboos import Taboo, taboo_penalties
 from wds_rm.hydraulics.interface import Evaluator, Gauge, Outcome, Probe
 from wds_rm.networks.inventory import Inventory
 from wds_rm.study.terms import Terms
@@ -17,7 +18,7 @@ from wds_rm.validation.bill import Billing, billing_marks
 from wds_rm.validation.faults import Kind
 from wds_rm.validation.feasibility import MAX_CREATED, HeadBounds, build_checks, limit_marks, max_chatter
 
-_FAR = 2.0  # margins are cut off here: a zone that is cut off from its supply has a head of minus millions
+FAR = 2.0  # margins are cut off here: a zone that is cut off from its supply has a head of minus millions
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Scores:
     """The first axis is the genome."""
 
     cost: Floats
+    switches: Ints
     margins: Floats  # [genome, limit], negative where it is broken
     breakdown: Floats  # above zero where the simulation itself cannot be trusted, or a limit without a margin is broken
 
@@ -33,7 +35,13 @@ class Scores:
         return self.breakdown - np.minimum(self.margins, 0).sum(axis=1)
 
     def __getitem__(self, which: slice | np.ndarray) -> Scores:
-        return Scores(self.cost[which], self.margins[which], self.breakdown[which])
+        return Scores(self.cost[which], self.switches[which], self.margins[which], self.breakdown[which])
+
+    @classmethod
+    def join(cls, parts: Sequence[Scores]) -> Scores:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def search_marks(terms: Terms) -> Ints:
@@ -59,6 +67,7 @@ class Yardstick:
         self.millimetre: Floats = spread([1e-3 / check.scale for check in self._checks])
         self._allowance = spread([check.tolerance / 2 / check.scale for check in self._checks])
         self.is_pressure = spread([c.kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE) for c in self._checks]) > 0
+        self.is_wall = spread([c.kind in (Kind.DRY, Kind.FULL) for c in self._checks]) > 0
         self.is_end = spread([c.kind == Kind.END_LEVEL for c in self._checks]) > 0
 
     def probe(self, gauges: Sequence[Gauge]) -> Probe:
@@ -72,7 +81,7 @@ class Yardstick:
             leeway_above=float(self._terms.limits.no_full_tanks),
         )
 
-    def measure(self, outcome: Outcome) -> Scores:
+    def measure(self, outcome: Outcome, switches: Ints) -> Scores:
         count = len(outcome.reached)
         margins = np.empty((count, len(self._allowance)))
         start = 0
@@ -81,13 +90,13 @@ class Yardstick:
             margins[:, start : start + len(binding)] = table if len(binding) == table.shape[1] else table[:, binding]
             start += len(binding)
         margins += self._allowance
-        np.clip(margins, -_FAR, _FAR, out=margins)
+        np.clip(margins, -FAR, FAR, out=margins)
         missing = 1 - outcome.reached / self._terms.horizon
         # A run that was given up must rank below one that went on and broke every limit.
-        breakdown = (missing > 0) * (1 + missing) * (1 + _FAR * len(self._allowance))
+        breakdown = (missing > 0) * (1 + missing) * (1 + FAR * len(self._allowance))
         breakdown += 0.1 * (outcome.unbalanced + (outcome.created > MAX_CREATED))
         breakdown += 0.01 * np.maximum(outcome.chatter - self._max_chatter, 0)
-        return Scores(self._billing.total(outcome), margins, breakdown)
+        return Scores(self._billing.total(outcome), switches, margins, breakdown)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,14 +107,18 @@ class Scorer:
     yardstick: Yardstick
     evaluator: Evaluator
     correction: Floats | float = 0.0  # what the full model adds to each margin
+    taboos: tuple[Taboo, ...] = ()
     other_misses: Callable[[Genome], float] | None = None  # of limits that no evaluator records
 
     def corrected(self, correction: Floats | float) -> Scorer:
         return replace(self, correction=correction)
 
     def __call__(self, genomes: np.ndarray) -> Scores:
-        scores = self.yardstick.measure(self.evaluator.evaluate(self.grid.batch(genomes)))
+        batch = self.grid.batch(genomes)
+        scores = self.yardstick.measure(self.evaluator.evaluate(batch), np.diff(batch.offsets[:: batch.links]))
         np.add(scores.margins, self.correction, out=scores.margins)
+        if self.taboos:
+            np.add(scores.breakdown, taboo_penalties(self.taboos, genomes), out=scores.breakdown)
         if self.other_misses:
             for i in np.flatnonzero(scores.breakdown < 1):
                 scores.breakdown[i] += self.other_misses(genomes[i])

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from wds_rm.ga.optimize import plan_with_ga, reduce_for
+from wds_rm.ga.optimize import plan_with_ga
+from wds_rm.skeletonize.reduce import Reduction
 from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Effort, Plan
 
 _MOST_STARTS = 6
 
 
-def trade_off(judge: Judge, effort: Effort, plan: Plan) -> dict[int, Verdict]:
-    """The best schedule for each limit on every pump's starts, from 1 to 6. They share the effort's time and evaluations."""
+def trade_off(judge: Judge, effort: Effort, plan: Plan, reduction: Reduction) -> dict[int, Verdict]:
+    """The best schedule for each limit on every pump's starts, from 1 to 6. The searches share the effort."""
     terms, pumps = judge.terms, judge.network.inventory.pumps
-    reduction = reduce_for(judge, effort)
     verdicts: dict[int, Verdict] = {}
     for limit in range(1, _MOST_STARTS + 1):
         decisions = tuple(replace(d, max_starts=limit) if d.link in pumps else d for d in terms.decisions)
@@ -22,9 +22,10 @@ def trade_off(judge: Judge, effort: Effort, plan: Plan) -> dict[int, Verdict]:
         if effort.time_limit is not None:
             share = replace(share, time_limit=effort.elapsed + effort.remaining / (_MOST_STARTS + 1 - limit))
         # What is allowed with fewer starts is allowed with more, so the curve cannot rise.
-        seeds = [verdict.schedule for verdict in (plan.verdict, *verdicts.values()) if verdict.schedule]
+        earlier = (plan.verdict, *list(verdicts.values())[-1:])
+        seeds = [verdict.schedule for verdict in earlier if verdict.schedule]
         limited = Judge(judge.network, replace(terms, decisions=decisions))
-        verdicts[limit] = plan_with_ga(limited, share, reduction=reduction, seeds=seeds).verdict
+        verdicts[limit] = plan_with_ga(limited, share, reduction, seeds).verdict
         if effort.interrupt.is_set():
             break
     return verdicts

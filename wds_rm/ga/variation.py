@@ -18,6 +18,13 @@ class Breeder:
         own = np.array([by_pump.get(decision.link, typical) for decision in grid.decisions])
         self._dearness: Floats = (own - own.mean(axis=1, keepdims=True)) / own.std(axis=1, keepdims=True).clip(1e-9)
 
+    def duty(self, genome: Genome) -> Floats:
+        """The share of the time for which each link is on."""
+        return np.minimum(genome, self._grid.units[:, None]).mean(axis=1) / self._grid.units
+
+    def all_on(self) -> Genome:
+        return self._grid.repair(np.repeat(self._grid.top[:, None], self._grid.slots, axis=1))
+
     def random_genome(self, duty: Floats | None = None) -> Genome:
         """Each link is on for about its `duty` (a share of the time; random by default), mostly when it is cheap."""
         grid, rng = self._grid, self._rng
@@ -27,7 +34,11 @@ class Breeder:
         periods = rng.choice([24, 12, 8], size=(2, count, 1))
         waves = np.sin(2 * np.pi * (hours / periods + rng.random((2, count, 1)))).sum(axis=0)
         rank = (rng.uniform(0, 1.5) * self._dearness + waves).argsort(axis=1).argsort(axis=1)
-        return grid.repair((rank < duty[:, None] * grid.slots) * rng.integers(1, grid.top + 1)[:, None])
+        on = (rank < duty[:, None] * grid.slots) * rng.integers(1, grid.top + 1)[:, None]
+        # A station runs about the same number of pumps on average, more of them when it is cheap.
+        spread = 2 * np.minimum(duty, 1 - duty)[:, None] * (0.5 - rank / grid.slots)
+        running = np.rint((duty[:, None] + spread).clip(0, 1) * grid.units[:, None])
+        return grid.repair(np.where(grid.units[:, None] > 1, running, on))
 
     def cross(self, first: Genome, second: Genome) -> Genome:
         """The first, with a period or some decisions from the second."""
@@ -62,8 +73,11 @@ class Breeder:
         return slice(edges[chosen], edges[chosen + 1])
 
     def _flip(self, genome: Genome, decision: int, period: slice) -> None:
-        on = self._rng.integers(1, self._grid.top[decision] + 1)
-        genome[decision, period] = 0 if genome[decision, period.start] else on
+        row, top = genome[decision], self._grid.top[decision]
+        if self._grid.units[decision] > 1:
+            row[period] = (row[period] + self._rng.choice([-1, 1])).clip(0, top)
+        else:
+            row[period] = 0 if row[period.start] else self._rng.integers(1, top + 1)
 
     def _flip_period(self, genome: Genome, decision: int) -> None:
         self._flip(genome, decision, self._period(4))

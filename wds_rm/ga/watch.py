@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wds_rm.hydraulics.engine import Engine
+from wds_rm.hydraulics.engine import CUT_OFF, Engine
 from wds_rm.hydraulics.interface import Gauge, Probe
 from wds_rm.skeletonize.reduce import Reduction
 from wds_rm.study.terms import Limits
@@ -40,6 +40,7 @@ def near_limit(judge: Judge) -> list[str]:
     run = judge.baseline.run
     bounds = judge.head_bounds(run.served)
     spare = np.minimum(run.heads - bounds.low, bounds.high - run.heads).min(axis=0)
+    spare[np.where(run.served, run.heads, np.inf).min(axis=0) < -CUT_OFF] = np.inf  # their limit means nothing
     return [bounds.junctions[i] for i in np.argsort(spare, kind="stable")[: (spare < _NEAR_LIMIT).sum()]]
 
 

@@ -17,6 +17,7 @@ from wds_rm.networks.toolkit import EpanetError, library
 from wds_rm.study.schedule import CLOSED, OPEN, Schedule
 
 DRY_MARGIN = 1e-4  # m: a tank this close to its minimum level is dry, and this close to its maximum is full
+CUT_OFF = 1000.0  # m: EPANET gives a junction that no water can reach a head far below minus this
 _FRESH_FLOWS = 10  # runs repeat exactly only if the flows are initialised again
 _UNBALANCED = 1
 _EXTRA_TRIALS = 10.0
@@ -173,7 +174,7 @@ class Recorder:
         heads = project.node_values(Node.HEAD) * inventory.units.length
         demands = project.node_values(Node.DEMAND) * inventory.units.flow
         if self._carried is not None:
-            elapsed = second - self._rows[-1][0] if self._rows else 0
+            elapsed = min(second, self._engine.horizon) - self._rows[-1][0] if self._rows else 0
             self._carried += np.maximum([self._flows, -self._flows], 0) * elapsed
             self._flows = project.link_values(Link.FLOW) * inventory.units.flow
         self._rows.append(
@@ -203,6 +204,9 @@ class Recorder:
             np.array, zip(*self._rows, strict=True)
         )
         levels = tank_heads - inventory.elevations[self._tanks]
+        if times[-1] > self._engine.horizon:  # EPANET does not shorten its last step to end on time
+            levels[-1] += (levels[-2] - levels[-1]) * (times[-1] - self._engine.horizon) / (times[-1] - times[-2])
+            times[-1] = self._engine.horizon
         durations = np.diff(times, append=times[-1])
         gained = [tank.volume(levels[-1, i]) - tank.volume(levels[0, i]) for i, tank in enumerate(inventory.tanks)]
         created = (np.array(gained) - durations @ inflow).clip(0).sum()
