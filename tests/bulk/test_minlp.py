@@ -26,7 +26,7 @@ def pumping(findings):
 
 def test_pumping_moves_off_peak():
     flat, two_rate = (
-        solved(without_chlorine() | {"price": 0.06, "hours": 14}, "minlp"),
+        solved(without_chlorine() | {"price": 0.06}, "minlp"),
         solved(without_chlorine(), "minlp"),
     )
     assert not flat.faults and not two_rate.faults
