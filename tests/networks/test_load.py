@@ -156,6 +156,16 @@ def test_what_epanet_cannot_express_is_refused(tmp_path):
         load_network(42)
 
 
+def test_a_broken_model_is_refused():
+    model = case().model
+    model.get_link("PU1").pump_curve_name = "missing"
+    with pytest.raises(InputError, match="undefined curve missing"):
+        load_network(model)
+    model.get_node("J2")._elevation = None
+    with pytest.raises(InputError, match="WNTR cannot write it"):
+        load_network(model)
+
+
 def test_a_model_from_a_newer_release_is_refused():
     model = case().model
     model.options.user.wds_rm["format"] = 2

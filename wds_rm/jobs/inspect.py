@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wds_rm.common.clock import HOUR, format_elapsed
+from wds_rm.common.clock import HOUR
 from wds_rm.common.files import StrPath
 from wds_rm.jobs.setup import set_up
 from wds_rm.networks.codes import Time
@@ -102,7 +102,7 @@ def inspect(
     return Inspection(
         name=setup.network.name,
         units={"flow": units.flow_name, "length": units.length_name, "pressure": units.pressure_name},
-        start_clock=dt.time(*map(int, format_elapsed(clock).split(":"))),
+        start_clock=(dt.datetime.min + dt.timedelta(seconds=clock)).time(),
         hours=setup.terms.horizon / HOUR,
         counts=pd.Series({part: len(getattr(inventory, part)) for part in parts}),
         pumps=_pumps(judge),

@@ -57,7 +57,9 @@ def _quoted(row: tuple[Any, ...]) -> str:
 
 def _in_levels(original: Network, copy: Network) -> str | None:
     tanks, units = original.inventory.tank_names, original.inventory.units
-    steps = min(max(_NODE_STEPS // len(original.inventory.nodes), 2), _MAX_STEPS) if tanks else 0
+    steps = min(_NODE_STEPS // len(original.inventory.nodes), _MAX_STEPS)
+    if not tanks or steps < 2:  # setting up the solver takes more than linear time
+        return None
     ours, theirs = (np.array(list(islice(_tank_heads(network, tanks), steps))) for network in (original, copy))
     if not len(ours) or not len(theirs):
         return None if len(ours) == len(theirs) else "EPANET solves only one of the two"

@@ -16,6 +16,7 @@ from wds_rm.networks.network import Network
 from wds_rm.networks.normal_form import NormalForm
 from wds_rm.networks.refusal import check_opens, check_values
 from wds_rm.networks.screening import MAX_BYTES, check_kind, check_size, ignored_lines, trim_times
+from wds_rm.networks.toolkit import EpanetError
 
 if TYPE_CHECKING:
     from wntr.network import WaterNetworkModel
@@ -32,7 +33,13 @@ def load_network(source: Source) -> Network:
     if not isinstance(source, str | os.PathLike):
         return _from_model(source)
     form = _read(source)
-    if difference := _checked_model(form)[1]:
+    from wds_rm.networks.wntr_model import build_model
+
+    try:
+        difference = _difference(form, build_model(form))
+    except InputError as error:
+        difference = f"WNTR cannot hold it ({' '.join(str(error.__cause__).split())})"
+    if difference:
         notice = f"WNTR's model is not true to this file: {difference}. All results come from the file itself."
         return replace(form.network, notices=(*form.network.notices, notice))
     return form.network
@@ -46,13 +53,10 @@ def load_model(path: StrPath) -> WaterNetworkModel:
     Raises InputError, with the line and the cause, if EPANET refuses the file.
     """
     form = _read(path)
-    model, difference = _checked_model(form)
-    if model is None:
-        raise InputError(str(difference), file=path, cure="Give the file's path to the commands, in place of a model.")
-    from wds_rm.networks.wntr_model import Carried
+    from wds_rm.networks.wntr_model import Carried, build_model
 
-    notices = list(form.network.notices)
-    if difference:
+    model, notices = build_model(form), list(form.network.notices)
+    if difference := _difference(form, model):
         notices.append(f"The model is not true to the file: {difference}.")
     if missed := Carried.of(model).beyond_wntr():
         notices.append(f"WNTR's simulators do not know {', '.join(missed)}. wds-rm and its save_network do.")
@@ -85,17 +89,13 @@ def _checked(network: Network) -> NormalForm:
     return form
 
 
-def _checked_model(form: NormalForm) -> tuple[WaterNetworkModel | None, str | None]:
-    """The model if WNTR can build it, and the first way in which it differs from the file."""
-    from wds_rm.networks.wntr_model import build_model, model_network
+def _difference(form: NormalForm, model: WaterNetworkModel) -> str | None:
+    from wds_rm.networks.wntr_model import model_network
 
-    model = None
     try:
-        model = build_model(form)
-        copy = model_network(model)
-        return model, first_difference(form, copy)
-    except Exception as error:  # WNTR refuses with every kind of error, down to assertions
-        return model, f"WNTR cannot hold it ({str(error.__cause__ or error).rstrip('.')})"
+        return first_difference(form, model_network(model))
+    except (InputError, EpanetError) as error:
+        return f"EPANET refuses the model ({error})"
 
 
 def _from_model(model: WaterNetworkModel) -> Network:

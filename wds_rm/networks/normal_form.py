@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from wds_rm.networks.codes import Count, Link, LinkKind, Node, NodeKind, Option, Time
+from wds_rm.networks.codes import Count, Link, LinkKind, Node, Option, Time
 from wds_rm.networks.document import SECTIONS, Document, spell
 from wds_rm.networks.edits import pattern_rows
 from wds_rm.networks.inventory import take_inventory
@@ -122,7 +122,7 @@ class NormalForm:
                 yield from self._demands(name, categories[name], default)
             if emitters[i]:
                 yield "EMITTERS", name, emitters[i]
-        for i in np.flatnonzero(inventory.node_kinds == NodeKind.RESERVOIR):
+        for i in (inventory.nodes[name] for name in inventory.reservoirs):
             head = tidy(elevations[i] + project.node_value(i, Node.INITIAL_LEVEL))  # a tank of no diameter has both
             yield "RESERVOIRS", inventory.node_names[i], head, *_optional(self._patterns[int(patterns[i])])
         for name in inventory.tank_names:

@@ -156,12 +156,12 @@ class Project:
     def node_values(self, what: Node) -> Floats:
         values = (ctypes.c_double * self.node_count)()
         self.call("getnodevalues", what, values)
-        return np.frombuffer(values)
+        return np.frombuffer(memoryview(values))
 
     def link_values(self, what: Link) -> Floats:
         values = (ctypes.c_double * self.link_count)()
         self.call("getlinkvalues", what, values)
-        return np.frombuffer(values)
+        return np.frombuffer(memoryview(values))
 
     def pattern(self, number: int) -> Floats:
         """The multipliers of a pattern; [1] for number 0."""

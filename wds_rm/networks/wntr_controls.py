@@ -151,8 +151,9 @@ class ControlWriter:
         self._model, self._units = model, units
         self.controls: list[tuple[Any, ...]] = []
         self.rules: list[tuple[Any, ...]] = []
-        for self._name, control in model.controls():
-            condition, mark = control.condition, ()
+        for name, control in model.controls():
+            self._name = name  # for messages
+            condition, mark = control.condition, tuple[str, ...]()
             if isinstance(condition, Disabled):
                 if not disabled:
                     continue

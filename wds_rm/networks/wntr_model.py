@@ -74,7 +74,7 @@ def build_model(form: NormalForm) -> WaterNetworkModel:
         if row[4] == "PCV":
             carried.positional_valves[aliases.get(row[0], row[0])] = "".join(row[7:])
             sections["VALVES"][i] = (*row[:4], "TCV", *row[5:7])
-    with _scratch_file() as path:
+    with _calling_wntr(network.name, "hold it", "Give the file's path to the commands, not a model.") as path:
         path.write_bytes(as_text(sections, aliases).encode(errors="replace"))
         model = ExactFile().read(str(path))
     model.name = network.name
@@ -89,7 +89,7 @@ def model_network(model: WaterNetworkModel) -> Network:
     writer = ExactFile()
     writer.writes_disabled = True
     writer.mass_units = MassUnits.ug if "ug" in model.options.quality.inpfile_units.lower() else MassUnits.mg
-    with _scratch_file() as path:
+    with _calling_wntr(name, "write it", "Check the elements that were last added or changed.") as path:
         writer.write(str(path), model, force_coordinates=True)
         text = path.read_bytes().decode()
     text = text[text.index("[TITLE]\n") :]  # WNTR begins with the time of writing
@@ -147,12 +147,17 @@ def _aliases(names: Iterable[str]) -> dict[str, str]:
 
 
 @contextmanager
-def _scratch_file() -> Iterator[Path]:
-    """WNTR reads and writes only files, and remarks on harmless things, such as an unused curve, while it does."""
+def _calling_wntr(name: str, task: str, cure: str) -> Iterator[Path]:
+    """Gives a scratch file, and silences WNTR's remarks on harmless things, such as an unused curve."""
     logger = logging.getLogger("wntr.epanet.io")
     was_disabled, logger.disabled = logger.disabled, True
     try:
         with tempfile.TemporaryDirectory(prefix="wds-rm-") as folder, warnings.catch_warnings(action="ignore"):
             yield Path(folder, "model.inp")
+    except InputError:
+        raise
+    except Exception as error:  # WNTR refuses with every kind of error, down to assertions
+        reason = " ".join(str(error.__cause__ or error).split()).rstrip(".")
+        raise InputError(f"WNTR cannot {task} ({reason})", file=name, cure=cure) from error
     finally:
         logger.disabled = was_disabled
