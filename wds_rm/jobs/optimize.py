@@ -11,6 +11,7 @@ from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath
 from wds_rm.ga.optimize import plan_with_ga
 from wds_rm.ga.tradeoff import trade_off as search_trade_off
+from wds_rm.hydraulics.choose import start_compiling
 from wds_rm.hydraulics.engine import simulate
 from wds_rm.jobs.interrupt import stopping_on_ctrl_c
 from wds_rm.jobs.reduce import reduce_for_study
@@ -19,7 +20,9 @@ from wds_rm.jobs.setup import Setup, prepare_folder, set_up
 from wds_rm.jobs.summary import provenance
 from wds_rm.networks.load import Source
 from wds_rm.report.findings import Findings
+from wds_rm.skeletonize.reduce import Reduction
 from wds_rm.study.schema import Study
+from wds_rm.validation.diagnosis import unreachable_end_levels
 from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Effort, Plan, Progress
 from wds_rm.validation.saving import objective
@@ -124,25 +127,29 @@ def check_plannable(setup: Setup) -> None:
 
 
 def _search(setup: Setup, effort: Effort, with_trade_off: bool) -> Findings:
-    judge = Judge(setup.network, setup.terms)
+    study, judge = setup.study, Judge(setup.network, setup.terms)
+    if study.method == "ga":
+        start_compiling()
     effort = _leaving_time_to_write(effort, judge)
-    plan = _plan(setup, judge, _first_half(effort) if with_trade_off else effort)
+    effort.on_progress(Progress("reducing", effort.elapsed))
+    reduction = reduce_for_study(setup)
+    plan = _plan(study, judge, _first_half(effort) if with_trade_off else effort, reduction)
     verdicts = {}
     if with_trade_off and not effort.interrupt.is_set():
-        verdicts = search_trade_off(judge, replace(effort, evaluations=_first_half(effort).evaluations), plan)
-        plan = _improved_by(verdicts, plan, judge, setup.study)
-    notices = [*setup.notices, *plan.notices]
+        rest = replace(effort, evaluations=_first_half(effort).evaluations)
+        verdicts = search_trade_off(judge, rest, plan, reduction)
+        plan = _improved_by(verdicts, plan, judge, study)
+    notices, causes = [*setup.notices, *plan.notices], []
     if effort.interrupt.is_set():
         notices.insert(0, "The search was stopped by Ctrl-C. This is the best schedule so far.")
-    return Findings(judge, plan, tuple(dict.fromkeys(notices)), setup.study.method, verdicts)
+    elif not plan.verdict.feasible:
+        causes = [each.describe(setup.network) for each in unreachable_end_levels(judge)]
+    return Findings(judge, plan, tuple(dict.fromkeys(notices)), study.method, verdicts, tuple(causes))
 
 
-def _plan(setup: Setup, judge: Judge, effort: Effort) -> Plan:
-    effort.on_progress(Progress("reducing", effort.elapsed))
-    study, reduction = setup.study, reduce_for_study(setup)
+def _plan(study: Study, judge: Judge, effort: Effort, reduction: Reduction) -> Plan:
     if study.method == "ga":
-        effort.on_progress(Progress("starting the search (the first run compiles it)", effort.elapsed))
-        return plan_with_ga(judge, effort, reduction=reduction)
+        return plan_with_ga(judge, effort, reduction)
     from wds_rm.bulk.methods import plan_with
 
     return replace(plan_with(study.method, judge, effort, study), reduced=reduction.network)

@@ -20,6 +20,7 @@ def schedule_summary(findings: Findings) -> dict[str, Any]:
         "baseline": _operation(findings, findings.baseline),
         "optimized": _operation(findings, findings.verdict),
         "faults": fault_summary(findings.verdict.faults, units),
+        "causes": findings.causes,
         "saving": saving
         and {name: getattr(saving, name) for name in _SAVING} | {"extra_stored_m3": saving.extra_stored},
         "priced": rates.priced,

@@ -14,7 +14,6 @@ from wds_rm.networks.units import Units
 from wds_rm.report.chart import Timeline
 from wds_rm.report.page import money, number, percent
 from wds_rm.study.terms import Terms
-from wds_rm.validation.diagnosis import unreachable_end_levels
 from wds_rm.validation.faults import Fault, Kind
 from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Plan
@@ -51,6 +50,7 @@ class Findings:
     notices: tuple[str, ...]
     method: str | None = None  # None: nothing was searched for
     trade_off: Mapping[int, Verdict] = field(default_factory=dict)
+    causes: tuple[str, ...] = ()  # why no schedule can be feasible, where that can be shown
 
     @property
     def network(self) -> Network:
@@ -134,16 +134,13 @@ class Findings:
         if self.verdict.feasible:
             stored = on_stored_water(self.saving, self.network.inventory.units, self.amount) if self.saving else ""
             return list(filter(None, (self._on_baseline(), stored, self._on_starts())))
-        return list(filter(None, (*self._ways_out, self._on_baseline())))
+        return list(filter(None, (*self._ways_out(), self._on_baseline())))
 
-    @cached_property
-    def _ways_out(self) -> list[str]:
-        if not self.method:
-            return []
-        causes = [each.describe(self.network) for each in unreachable_end_levels(self.judge)]
-        if len(causes) > _MOST_NAMED_TANKS:
-            causes[_MOST_NAMED_TANKS:] = ["There are more such tanks, and 'wds-rm inspect' lists them."]
-        return causes or ["Search for longer, allow more starts, or relax that limit in a study."]
+    def _ways_out(self) -> Sequence[str]:
+        if len(self.causes) > _MOST_NAMED_TANKS:
+            return [*self.causes[:_MOST_NAMED_TANKS], "There are more such tanks, listed in summary.json."]
+        hint = ["Search for longer, allow more starts, or relax that limit in a study."] if self.method else []
+        return self.causes or hint
 
     def _on_baseline(self) -> str:
         faults = self.baseline.faults

@@ -17,6 +17,7 @@ from wds_rm.report import style
 from wds_rm.report.chart import HALF, chart
 
 _MOST_NAMED_TANKS = 12
+_LONGEST_NAME = 16
 _MOST_DRAWN_JUNCTIONS = 400
 
 
@@ -74,7 +75,8 @@ def network_map(
             if name in positions:
                 side = 1 if positions[name][0] < low[0] + span[0] / 2 else -1
                 align = "left" if side > 0 else "right"
-                axes.annotate(name, positions[name], (5 * side, 4), textcoords="offset points", ha=align)
+                short = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+                axes.annotate(short, positions[name], (5 * side, 4), textcoords="offset points", ha=align)
         room = np.array([width - 0.44, height - 0.16])
         reach = room * (span / room).max() * 0.55
         x_range, y_range = np.array([low + span / 2 - reach, low + span / 2 + reach]).T
