@@ -29,7 +29,7 @@ from wds_rm.study.schema import Study
 
 SAMPLES = Path(__file__).parent.parent / "networks" / "bulk"
 ANYTOWN = ["--no-full-tanks", *(f"--min-pressure={limit}" for limit in ("55=42", "90=51", "170=30"))]
-NETWORKS = {"vanzyl": (10, []), "anytown_modified": (15, ANYTOWN), "richmond_95": (25, [])}  # seconds, and limits
+NETWORKS = {"vanzyl": (15, []), "anytown_modified": (15, ANYTOWN), "richmond_95": (25, [])}  # seconds, and limits
 
 
 def on_networks(names: list[str], folder: Path, referee: Path, scratch: Path) -> Iterator[list[str]]:

@@ -109,6 +109,7 @@ def test_an_interrupt_still_gives_a_judged_schedule(method):
     found = plan_with(method, judge, effort, study)
     assert found.details["evaluations"] == 1
     assert found.verdict.schedule.links == ("PU1", "PU2")
+    assert found.verdict.bill.kwh == pytest.approx(judge.baseline.bill.kwh, rel=0.3)
 
 
 def test_an_impossible_limit_is_named():

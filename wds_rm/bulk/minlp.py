@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wds_rm.bulk import lp
 from wds_rm.bulk.chlorine import PIPE_VOLUME, Mixing
 from wds_rm.bulk.model import Answer, BulkModel
 from wds_rm.common.arrays import Floats
@@ -250,17 +251,18 @@ def solve(model: BulkModel, settings: BulkSettings, effort: Effort) -> Answer:
         raise InputError(cause, file=model.name, cure="Use fewer hours or longer periods, or --method lp.")
     mixing = Mixing.of(model)
     now, slowest, unplanned = first_moment(model, mixing), 0.0, 0
-    shares, doses = np.zeros(model.cost.shape), np.zeros(mixing.left.shape)
-    shares[:, [column.start for column in model.columns]] = 1
+    shares, doses = lp.solve(model, settings, Effort(time_limit=0)).shares, np.zeros(mixing.left.shape)
     for k in range(periods):
         started, allowed = time.monotonic(), min(STEP_SECONDS, effort.remaining / (periods - k))
         found = Step(model, mixing, now, settings.lookahead * HOUR).solve(allowed) if allowed > 0 else None
-        if found:  # its later periods stand in for any step that finds nothing
+        if found:  # for any step that finds nothing, its later periods stand in, or else the linear program's
             shares[k : k + len(found[0])], doses[k : k + len(found[0])] = (plan[: periods - k] for plan in found)
         shares[k] = _whole_duties(model, shares[k])
         now = _next_moment(model, mixing, now, shares[k], doses[k])
         slowest, unplanned = max(slowest, time.monotonic() - started), unplanned + (found is None)
         effort.on_progress(Progress(f"minlp, step {k + 1} of {periods}", effort.elapsed, k + 1))
-    notices = [f"In {unplanned} of {periods} steps SCIP found no plan in time, so an earlier plan was followed."]
+    notices = [
+        f"In {unplanned} of {periods} steps SCIP found no plan in time, so an earlier plan or lp's was followed."
+    ]
     details = {"lookahead_hours": settings.lookahead, "steps": periods, "slowest_step_seconds": slowest}
     return Answer(shares, doses, tuple(notices if unplanned else ()), details)

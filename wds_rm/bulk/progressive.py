@@ -45,6 +45,9 @@ def solve(model: BulkModel, settings: BulkSettings, effort: Effort, start: Float
             notices.append("HiGHS did not finish the exact program, so progressive optimality was used instead.")
         state, sweeps = _progress(balance, _starting_state(model, balance, tops, start), effort)
         details |= {"algorithm": "paper", "sweeps": sweeps}
+        if effort.remaining <= 0 and state.penalty(balance) > _CONVERGED and (exact := _solve_exactly(balance, effort)):
+            state, details["algorithm"] = exact, "exact"
+            notices.append("Time ran out before progressive optimality was feasible, so the exact program was solved.")
     if model.rates.meters:
         notices.append("progressive does not weigh maximum demand charges, though the bill includes them; lp does.")
     return Answer(_shares(model, curves, state), notices=tuple(notices), details=details)
