@@ -149,7 +149,9 @@ class Solution:
         loss = pipes.loss(pipes.flow)
         factor[self.adjustable] = np.exp(step[:first])
         factor = factor.clip(np.minimum(_LOSSES[0] / loss, 1), np.maximum(_LOSSES[1] / loss, 1))
-        return Solution(self.zone, replace(mesh, pipes=pipes.scaled(factor), demands=demands), self.flows)
+        result = Solution(self.zone, replace(mesh, pipes=pipes.scaled(factor), demands=demands), self.flows)
+        result.shares = self.shares  # the groups and their totals are the same
+        return result
 
 
 def _bounded_step(matrix: Floats, gradient: Floats, lowest: Floats) -> Floats:
@@ -171,10 +173,12 @@ def discount_outliers(solution: Solution) -> Solution:
     return Solution(replace(zone, trust=usual / np.maximum(errors, usual)), solution.mesh, solution.flows)
 
 
-def fit(solution: Solution, steps: int) -> Solution:
-    """Levenberg and Marquardt's method. It stops early once a step gains little."""
+def fit(solution: Solution, steps: int, enough: float = 0.0) -> Solution:
+    """Levenberg and Marquardt's method. It stops early once a step gains little, or the error is small `enough`."""
     damping = _DAMPING
     for _ in range(steps):
+        if solution.error <= enough:
+            break
         trial = solution.improved(damping)
         if trial.squared_error >= solution.squared_error:
             damping *= 20

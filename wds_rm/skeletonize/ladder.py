@@ -17,6 +17,7 @@ _EXTRA_NODES = (10, 25, 60)  # kept beyond the ports at the top of the ladder, i
 _LEAST_SHARE = 0.03
 _MOVES_AT_ONCE = 0.25  # of the pipes
 _RISE_AT_ONCE = 0.3  # of the squared error
+_NEGLIGIBLE = 0.03  # of the error that is asked for
 _FEWEST_INSTANTS = 8
 _MOST_PORTS = 150  # the fit works on dense matrices
 
@@ -67,4 +68,4 @@ class Ladder:
             budget = _RISE_AT_ONCE * max(solution.squared_error, (limit / 400) ** 2)
             within = np.searchsorted(np.cumsum([move.cost for move in moves]), budget)
             count = max(1, min(int(within), int(_MOVES_AT_ONCE * len(solution.mesh.pipes))))
-            solution = fit(apply_moves(solution, moves[:count]), 3)
+            solution = fit(apply_moves(solution, moves[:count]), 3, _NEGLIGIBLE * limit)

@@ -67,15 +67,22 @@ def alike_until(inventory: Inventory, truth: Run, run: Run) -> int:
     if not inventory.tanks:
         return truth.horizon
     smallest = min(float(tank.volume(tank.max_level) - tank.volume(tank.min_level)) for tank in inventory.tanks)
-    gaps = _unaccounted(inventory, truth) - np.interp(truth.times, run.times, _unaccounted(inventory, run))
-    parted = np.abs(np.diff(gaps)) > _LOST_SHARE * max(smallest, 1.0)
+    gaps = [
+        np.diff(true - np.interp(truth.times, run.times, found))
+        for true, found in zip(_balances(inventory, truth), _balances(inventory, run), strict=True)
+    ]
+    parted = np.abs(gaps).min(axis=0) > _LOST_SHARE * max(smallest, 1.0)
     return int(truth.times[parted.argmax() if parted.any() else -1])
 
 
-def _unaccounted(inventory: Inventory, run: Run) -> Floats:
-    """The m³ so far that left the sources, and were neither used nor stored."""
+def _balances(inventory: Inventory, run: Run) -> tuple[Floats, Floats]:
+    """The m³ that sources and tanks have given so far, and that less what consumers drew.
+
+    Two sound runs differ in the first where outflow depends on pressure, and in the second where one nets an inflow.
+    """
     stored = sum(tank.volume(run.levels[:, i]) for i, tank in enumerate(inventory.tanks))
-    return np.append(0, np.cumsum((run.supply.sum(axis=1) - run.demand) * run.durations)[:-1]) - stored
+    supplied, drawn = (np.append(0, np.cumsum(flow * run.durations)[:-1]) for flow in (run.supply.sum(1), run.demand))
+    return supplied - stored, supplied - stored - drawn
 
 
 @dataclass(frozen=True, eq=False)
