@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -18,7 +19,10 @@ def plain(text: object) -> str:
 
 
 def show(text: str = "") -> None:
-    print(plain(text), flush=True)
+    try:
+        print(plain(text), flush=True)
+    except BrokenPipeError:  # the reader has seen enough, as `head` does; the job and its exit status still stand
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def show_error(message: str) -> None:
