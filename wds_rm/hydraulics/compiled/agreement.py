@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from wds_rm.hydraulics.engine import DRY_MARGIN, Engine
-from wds_rm.hydraulics.interface import Batch, Outcome, Probe
+from wds_rm.hydraulics.engine import DRY_MARGIN, Engine, Recorder
+from wds_rm.hydraulics.interface import CHATTER_STEP, Batch, Outcome, Probe
 from wds_rm.hydraulics.run import Run
-from wds_rm.networks.codes import Option
+from wds_rm.networks.codes import Node, Option
+from wds_rm.networks.units import Units
+from wds_rm.study.schedule import Schedule
 
-LEVEL_TOLERANCE = 0.01  # m
-ENERGY_TOLERANCE = 0.001
-_ACCURACY = 1e-4  # with a looser one, EPANET's own error can pass those tolerances
+_LEVEL_TOLERANCE = 0.01  # m
+_ENERGY_TOLERANCE = 0.001
+# EPANET's own error can pass those tolerances, so it runs at the tightest of these with which it gets anywhere.
+_ACCURACIES = (1e-5, 1e-4, 1e-3)
+_ITERATIONS = 0  # the toolkit's code for this statistic
+_ROUNDING = 1e-9  # m
 
 
 def disagreement(engine: Engine, probe: Probe, samples: Batch, outcome: Outcome) -> str | None:
@@ -21,37 +24,51 @@ def disagreement(engine: Engine, probe: Probe, samples: Batch, outcome: Outcome)
 
     One sample alone proves little: where a tank fills a second earlier or later, the two can part for good.
     """
-    engine.project.call("setoption", Option.ACCURACY, min(engine.project.option(Option.ACCURACY), _ACCURACY))
-    errors = list(_errors(engine, probe, samples, outcome))
-    wrong = [
-        (level, energy) for level, energy in errors if not (level <= LEVEL_TOLERANCE and energy <= ENERGY_TOLERANCE)
-    ]
-    if len(wrong) <= max(1, len(errors) / 2):
-        return None
-    (level, energy), units = np.max(wrong, axis=0), engine.inventory.units
-    return (
-        f"on {len(wrong)} of {len(errors)} trial schedules, "
-        f"by up to {level / units.length:.3f} {units.length_name} in tank level and {energy:.2%} in energy"
-    )
-
-
-def _errors(engine: Engine, probe: Probe, samples: Batch, outcome: Outcome) -> Iterator[tuple[float, float]]:
-    """In level and as a share of energy, for each sample over the intervals that EPANET solves cleanly."""
+    accuracies = sorted({min(engine.project.option(Option.ACCURACY), each) for each in _ACCURACIES})
+    differences = []
     for index in range(len(samples)):
         schedule = samples.schedule(index, engine.scheduled)
-        run = engine.run(schedule, nodes=(), max_chatter=probe.max_chatter, stop_when_dry=True)
-        count = np.searchsorted(probe.marks, _clean_until(engine, probe, run), side="right") - 1
-        if count > 0:
-            expected = run.outcome(Probe(probe.marks))
-            level = np.abs(outcome.levels[index] - expected.levels[0])[: count + 1].max(initial=0.0)
-            kwh, expected_kwh = outcome.kwh[index, :count].sum(), expected.kwh[0, :count].sum()
-            yield level, abs(kwh - expected_kwh) / max(expected_kwh, 1.0)
+        runs = (clean_run(engine, probe, schedule, accuracy) for accuracy in accuracies)
+        if run := next((run for run in runs if run.times[-1] >= probe.marks[1]), None):
+            differences.append(_difference(run, probe, outcome, index, engine.inventory.units))
+    found = list(filter(None, differences))
+    if len(found) <= max(1, len(differences) / 2):
+        return None
+    return f"on {len(found)} of {len(differences)} trial schedules ({found[0]})"
 
 
-def _clean_until(engine: Engine, probe: Probe, run: Run) -> int:
-    """The first unbalanced step, or the last before a tank meets a limit that the probe's leeway has moved."""
-    tops = [tank.max_level - DRY_MARGIN if probe.leeway_above else np.inf for tank in engine.inventory.tanks]
-    is_last = run.unbalanced.copy()
-    is_last[:-1] |= (run.levels[1:] >= tops).any(axis=1)
-    is_last[-1 if run.finished else -min(2, len(is_last))] = True
-    return int(run.times[is_last.argmax()])
+def _difference(run: Run, probe: Probe, outcome: Outcome, index: int, units: Units) -> str | None:
+    """Over the intervals that the run completed."""
+    count, expected = np.searchsorted(probe.marks, run.times[-1], side="right") - 1, run.outcome(Probe(probe.marks))
+    levels = np.abs(outcome.levels[index] - expected.levels[0])[: count + 1].max(axis=0)
+    kwh, expected_kwh = outcome.kwh[index, :count].sum(), expected.kwh[0, :count].sum()
+    if not (levels <= _LEVEL_TOLERANCE).all():
+        return f"by {levels.max() / units.length:.3f} {units.length_name} in tank '{run.tanks[levels.argmax()]}'"
+    if not abs(kwh - expected_kwh) <= _ENERGY_TOLERANCE * max(expected_kwh, 1.0):
+        return f"{kwh:,.1f} kWh against {expected_kwh:,.1f}"
+    if run.finished and outcome.unbalanced[index] > run.unbalanced.sum():
+        return "it could not balance a step"
+    return None
+
+
+def clean_run(engine: Engine, probe: Probe, schedule: Schedule, accuracy: float) -> Run:
+    """EPANET's run, up to the first step whose result is down to chance or to a tank's leeway."""
+    project, recorder, chatter, previous = engine.project, Recorder(engine, ()), 0, -np.inf
+    project.call("setoption", Option.ACCURACY, accuracy)
+    for second, unbalanced in engine.steps(schedule):
+        recorder.record(second, unbalanced)
+        chatter, previous = chatter + (second - previous <= CHATTER_STEP), second
+        unsettled = unbalanced or project.read("getstatistic", _ITERATIONS, returns="d")[0] > project.option(
+            Option.TRIALS
+        )
+        if unsettled or chatter > probe.max_chatter or recorder.tank_ran_dry() or _is_on_the_brim(engine, probe):
+            break
+    return recorder.finish()
+
+
+def _is_on_the_brim(engine: Engine, probe: Probe) -> bool:
+    """Whether a tank is full though it has leeway, or so nearly full that EPANET may spill for a whole step."""
+    inventory = engine.inventory
+    levels = engine.project.node_values(Node.HEAD) * inventory.units.length - inventory.elevations
+    rooms = [tank.max_level - levels[inventory.nodes[tank.name]] for tank in inventory.tanks]
+    return any(room < DRY_MARGIN and (probe.leeway_above or room > _ROUNDING) for room in rooms)

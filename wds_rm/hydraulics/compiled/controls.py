@@ -19,7 +19,7 @@ from wds_rm.hydraulics.compiled.rows import (
     Control,
     Model,
 )
-from wds_rm.hydraulics.compiled.statuses import HEAD_TOLERANCE, set_status
+from wds_rm.hydraulics.compiled.statuses import HEAD_TOLERANCE, likely_flow, set_status
 from wds_rm.hydraulics.compiled.vectors import Lanes, Mask, any_of, compiled, floor, inlined, where
 from wds_rm.networks.codes import SET_CLOSED, SET_OPEN, LinkKind
 
@@ -44,7 +44,7 @@ _command = inlined(command)
 def _act(control: Control, lanes: Mask) -> None:
     link = control.link
     link.setting = where(lanes, control.setting, link.setting)
-    set_status(link, lanes, control.status)
+    set_status(link, lanes, control.status, likely_flow(link))
 
 
 @inlined
@@ -117,10 +117,10 @@ def cut_step_at_controls(model: Model, step: Lanes) -> Lanes:
 @compiled
 def load_changes(model: Model, lanes: Mask, offsets: Ints, times: Ints, settings: Floats) -> None:
     """Give each scheduled link whose change is past its next one, or in a new schedule its first."""
-    position = 0
-    for shared in model.scheduled:
+    for position in range(len(model.scheduled)):
+        shared = model.scheduled[position]
         for lane in lanes & (shared.threshold <= model.now):
-            control, row = shared[lane], int(model[lane].schedule) * model.scheduled_count + position
+            control, row = shared[lane], int(model[lane].schedule) * len(model.scheduled) + position
             is_first = control.threshold < 0
             cursor, end = offsets[row] if is_first else int(control.cursor), offsets[row + 1]
             control.threshold = inf
@@ -133,4 +133,3 @@ def load_changes(model: Model, lanes: Mask, offsets: Ints, times: Ints, settings
                     control.threshold, control.status, control.setting = second, status, setting
                     break
             control.cursor = cursor
-        position += 1

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from wds_rm.hydraulics.engine import Engine
-from wds_rm.networks.codes import Link, LinkKind, Node, NodeKind
+from wds_rm.networks.codes import Link, LinkKind, NodeKind
 
 _VALVES = {
     LinkKind.PBV: "pressure breaker valve",
@@ -29,15 +29,13 @@ def uncovered_features(engine: Engine) -> Iterator[str]:
         if control.node is not None and inventory.node_kinds[control.node] == NodeKind.RESERVOIR
     ]
     leaking = np.flatnonzero(project.link_values(Link.LEAK_AREA) + project.link_values(Link.LEAK_EXPANSION))
-    links, nodes = inventory.link_names, inventory.node_names
-    for what, names, positions in (
-        ("the rule that acts on link", links, ruled),
-        ("the control by a reservoir's level of link", links, watched),
-        ("the leakage of pipe", links, leaking),
-        ("the emitter at junction", nodes, np.flatnonzero(project.node_values(Node.EMITTER))),
-        *((name, links, np.flatnonzero(inventory.link_kinds == kind)) for kind, name in _VALVES.items()),
+    for what, links in (
+        ("the rule that acts on link", ruled),
+        ("the control by a reservoir's level of link", watched),
+        ("the leakage of pipe", leaking),
+        *((name, np.flatnonzero(inventory.link_kinds == kind)) for kind, name in _VALVES.items()),
     ):
-        if len(positions):
-            yield f"{what} '{names[positions[0]]}'"
+        if len(links):
+            yield f"{what} '{inventory.link_names[links[0]]}'"
     if project.read("getdemandmodel", returns="iddd")[0]:
         yield "pressure-driven demand"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from wds_rm.hydraulics.compiled.rows import ACTIVE, CLOSED, NO_SETTING, OPEN, Boundary, Link, Pump, Segment, Tank
+from wds_rm.hydraulics.compiled.rows import ACTIVE, CLOSED, NO_SETTING, OPEN, Boundary, Link, Node, Pump, Segment, Tank
 from wds_rm.hydraulics.engine import DRY_MARGIN
 from wds_rm.hydraulics.interface import Probe
 from wds_rm.networks import codes, inventory
@@ -23,6 +23,8 @@ KW_PER_HP = 0.7457
 LIFT_PER_HP = 8.814 * FOOT**4  # m × m³/s
 
 _CFS = FOOT**3
+_PSI_PER_METRE = 0.4333 / FOOT
+_TYPICAL_PRESSURE = 30.0  # m
 _VISCOSITY = 1.1e-5 * FOOT**2
 
 
@@ -52,7 +54,7 @@ def link_coefficients(project: Project, stock: inventory.Inventory) -> list[dict
         "minor_loss": project.link_values(codes.Link.MINOR_LOSS) * velocity_head,
         "roughness": roughness * units.length / (1000 * FOOT * diameter),
         "reynolds": diameter / (area * FOOT * _VISCOSITY * project.option(Option.VISCOSITY)),
-        "typical_flow": area * _CFS,
+        "typical_flow": np.where(is_pipe | (kinds == LinkKind.TCV), area * _CFS, 0.0),
         "first_status": np.where(is_pump & (setting == 0), CLOSED, status),
         "first_setting": np.where(is_pump | (status == ACTIVE), setting, NO_SETTING),
     }
@@ -95,6 +97,25 @@ def make_pump(project: Project, units: Units, position: int, link: Link) -> Pump
         least_share=1e-6 ** (1 / max(exponent - 1, 1)),
         efficiency=_segments(level_ends if efficiencies else level_ends[:2]),
         efficiency_has_curve=bool(efficiencies),
+    )
+
+
+def make_emitter(project: Project, units: Units, position: int, junction: Node, outlet: Node) -> Link:
+    """Its coefficient is for metres or psi, whatever the file's unit of pressure."""
+    per_metre = 1.0 if units.metric else _PSI_PER_METRE * project.option(Option.SPECIFIC_GRAVITY)
+    coefficient = project.node_value(position, codes.Node.EMITTER) * units.flow
+    exponent = project.option(Option.EMITTER_EXPONENT)
+    resistance = coefficient ** (-1 / exponent) / per_metre
+    return Link(
+        start=junction,
+        end=outlet,
+        entry=junction.ground,
+        kind=LinkKind.PIPE if project.option(Option.EMITTER_BACKFLOW) else LinkKind.CHECK_VALVE_PIPE,
+        can_close=True,
+        resistance=resistance,
+        typical_flow=(_TYPICAL_PRESSURE / resistance) ** exponent,
+        first_status=OPEN,
+        first_setting=NO_SETTING,
     )
 
 

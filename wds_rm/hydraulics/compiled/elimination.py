@@ -4,25 +4,22 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterable, Sequence
-from itertools import combinations
 
-from wds_rm.hydraulics.compiled.rows import Edge, Fill, Node
+from wds_rm.hydraulics.compiled.rows import Conductor, Edge, Fill, Node
 
 
 def plan_elimination(
-    junctions: Sequence[Node], ground: Node, pairs: Iterable[Sequence[int]]
-) -> tuple[list[Node], dict[tuple[Node, Node], Edge]]:
-    """Give each junction its edges and fills. Returns the junctions in order, and the edge between any two nodes."""
+    junctions: Sequence[Node], pairs: Iterable[Sequence[int]]
+) -> tuple[list[Node], dict[frozenset[int], Conductor]]:
+    """Give each junction its edges. Returns the junctions in order, and the matrix entry of each joined pair."""
     order = _by_least_degree(len(junctions), pairs)
-    edges = {}
+    entries = {frozenset((position, other)): Conductor() for position, later in order for other in later}
     for position, later in order:
-        node = junctions[position]
-        node.edges = [Edge(node=other) for other in (ground, *(junctions[i] for i in later))]
-        for edge in node.edges:
-            edges[node, edge.node] = edges[edge.node, node] = edge
-    for node in junctions:
-        node.fills = [Fill(first=a, second=b, joined=edges[a.node, b.node]) for a, b in combinations(node.edges, 2)]
-    return [junctions[position] for position, _ in order], edges
+        own = {other: entries[frozenset((position, other))] for other in later}
+        for done, other in enumerate(later, 1):
+            fills = [Fill(other=own[third], joined=entries[frozenset((other, third))]) for third in later[done:]]
+            junctions[position].edges.append(Edge(node=junctions[other], entry=own[other], fills=fills))
+    return [junctions[position] for position, _ in order], entries
 
 
 def _by_least_degree(count: int, pairs: Iterable[Sequence[int]]) -> list[tuple[int, list[int]]]:

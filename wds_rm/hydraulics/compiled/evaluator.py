@@ -42,14 +42,13 @@ class CompiledEvaluator:
         if batch.links != self._links or batch.offsets[-1] > min(len(batch.times), len(batch.settings)):
             raise ValueError("the batch does not fit this evaluator")  # compiled code checks no bounds
         count = len(batch)
-        results, totals = np.empty((count, *self._blank.shape)), np.empty((count, 5))
+        results, totals = np.empty((count, *self._blank.shape)), np.empty((count, 4))
         shares = max(min(self._workers, count // self._least_share), 1)
         own, *others = pairwise(count * share // shares for share in range(shares + 1))
         futures = [self._pool.submit(self._fill, batch, *bounds, results, totals) for bounds in others]
         self._fill(batch, *own, results, totals)
         for future in futures:
             future.result()
-        self.iterations = totals[:, 4]
         return self._outcome(results, totals)
 
     def _fill(self, batch: Batch, start: int, stop: int, results: Floats, totals: Floats) -> None:

@@ -35,7 +35,7 @@ def _connect(link: Link, conductance: Lanes, offset: Lanes) -> None:
         closed = link.status <= CLOSED
         conductance, offset = where(closed, SHUT, conductance), where(closed, 0.0, offset)
     link.conductance, link.offset = conductance, offset
-    link.edge.conductance += conductance
+    link.entry.conductance += conductance
     link.start.surplus -= offset
     link.end.surplus += offset
 
@@ -47,11 +47,10 @@ def _connect_tangent(link: Link, loss: Lanes, gradient: Lanes) -> None:
 
 
 @compiled
-def linearise_pipes(model: Model) -> None:
-    """Hazen-Williams and Chezy-Manning: the loss is resistance × flow^exponent."""
-    exponent = model.exponent
+def linearise_power_law(pipes: list[Link], exponent: float) -> None:
+    """Hazen-Williams, Chezy-Manning and emitters: the loss is resistance × flow^exponent."""
     kept = 1.0 - 1.0 / exponent
-    for pipe in model.pipes:
+    for pipe in pipes:
         flow = pipe.flow
         size = maximum(abs(flow), TRICKLE)
         conductance = minimum(power(size, 1.0 - exponent) * (1.0 / (exponent * pipe.resistance)), WIDE_OPEN)
@@ -74,9 +73,9 @@ def _swamee_jain(roughness: float, reynolds: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @compiled
-def linearise_darcy_pipes(model: Model) -> None:
+def linearise_darcy_weisbach(pipes: list[Link]) -> None:
     """Between laminar and turbulent flow, the friction factor is the cubic that meets both smoothly (Dunlop)."""
-    for pipe in model.pipes:
+    for pipe in pipes:
         size = maximum(abs(pipe.flow), TRICKLE)
         reynolds = size * pipe.reynolds
         factor, trend = _swamee_jain(pipe.roughness, maximum(reynolds, _TURBULENT))
@@ -109,7 +108,8 @@ def linearise_pumps(model: Model) -> None:
             loss = gradient * link.flow - shutoff * speed * speed
         elif pump.exponent == -1.0:
             lift = link.resistance * speed / nominal
-            gradient, loss = minimum(lift / nominal, 1.0 / SHUT), -lift * speed
+            stuck = lift / nominal > 1.0 / SHUT  # once it has met a closed link, until it is switched on again
+            gradient, loss = where(stuck, 1.0 / SHUT, lift / nominal), where(stuck, link.flow / SHUT, -lift * speed)
         else:
             relative = power(maximum(nominal / link.typical_flow, pump.least_share), pump.exponent - 1.0)
             chord = link.resistance * speed * relative

@@ -8,6 +8,8 @@ from wds_rm.hydraulics.compiled.vectors import Lanes, Mask, compiled, maximum, s
 from wds_rm.networks.units import FOOT
 
 _PINNED = 1e8 * FOOT**2  # m²/s: the conductance that ties a node to the setting of its valve
+_HEAD_ERROR = 1e-5  # m
+_FLOW_SHARE = 1e-5
 
 
 @compiled
@@ -17,7 +19,7 @@ def apply_known_heads(model: Model) -> None:
             branch.far_end.surplus += branch.link.conductance * boundary.node.head
     for regulator in model.regulators:
         tie = where(regulator.link.status == ACTIVE, _PINNED, 0.0)
-        regulator.node.edges[0].conductance += tie
+        regulator.node.ground.conductance += tie
         regulator.node.surplus += tie * (regulator.elevation + regulator.link.setting)
 
 
@@ -27,33 +29,37 @@ def solve_heads(model: Model) -> None:
 
     It only ever adds conductances, so unlike Cholesky's method it loses no digits beside a closed link.
     """
-    count = 0
     for node in model.junctions:
-        total = spread(0.0)
+        grounded, surplus = node.ground.conductance, node.surplus - node.demand
+        total = grounded
         for edge in node.edges:
-            total += edge.conductance
+            total += edge.entry.conductance
         inverse = 1.0 / total
-        for fill in node.fills:
-            fill.joined.conductance += fill.first.conductance * fill.second.conductance * inverse
-        own = (node.surplus - node.demand) * inverse
         for edge in node.edges:
-            edge.node.surplus += edge.conductance * own
-            edge.conductance *= inverse
-        node.head, node.surplus = own, 0.0
-        count += 1
-    for position in range(count - 1, -1, -1):
+            share = edge.entry.conductance * inverse
+            edge.node.ground.conductance += share * grounded
+            edge.node.surplus += share * surplus
+            for fill in edge.fills:
+                fill.joined.conductance += share * fill.other.conductance
+            edge.entry.conductance = share
+        node.head, node.surplus, node.ground.conductance = surplus * inverse, 0.0, 0.0
+    for position in range(len(model.junctions) - 1, -1, -1):
         node = model.junctions[position]
         head = node.head
         for edge in node.edges:
-            head += edge.conductance * edge.node.head
-            edge.conductance = 0.0
+            head += edge.entry.conductance * edge.node.head
+            edge.entry.conductance = 0.0
         node.head = head
 
 
 @compiled
-def update_flows(model: Model, tolerance: Lanes) -> Mask:
-    """Returns the lanes that have converged."""
-    moved, total = spread(0.0), spread(0.0)
+def update_flows(model: Model, slack: Lanes) -> Mask:
+    """Returns the lanes that have converged. `slack` is a change in flow that is too small to matter.
+
+    A link's line misses its law by less than change² / (conductance × flow). If that is small for all links, the
+    solution is exact for a network whose head losses are that close, and no further iteration need confirm it.
+    """
+    excess = spread(0.0)
     for pump in model.pumps:
         if pump.exponent == -1.0:  # at constant power, the law has no meaning for a flow backwards
             link = pump.link
@@ -62,19 +68,25 @@ def update_flows(model: Model, tolerance: Lanes) -> Mask:
             link.offset = where(halved, 0.5 * link.flow - driven, link.offset)
     for link in model.links:
         flow = link.offset + link.conductance * (link.start.head - link.end.head)
-        moved += abs(flow - link.flow)
-        total += abs(flow)
+        change = flow - link.flow
+        excess = maximum(change * change - _HEAD_ERROR * link.conductance * abs(link.flow), excess)
         link.flow = flow
-    converged = moved <= tolerance * total + model.tolerance
-    for regulator in model.regulators:
-        link = regulator.link
-        lacking = regulator.node.demand
-        for branch in regulator.others:
-            lacking -= branch.inward * branch.link.flow
-        flow = where(link.status == ACTIVE, regulator.inward * lacking, link.flow)
-        converged &= abs(flow - link.flow) <= maximum(tolerance * tolerance * total, model.tolerance)
-        link.flow = flow
+    converged = (excess <= slack * slack) & (balance_regulators(model) <= slack)
     for pump in model.pumps:
         if pump.exponent == 1.0:
             converged &= (segment_at(pump.curve, nominal_flow(pump))[1] == pump.slope) | (pump.link.status <= CLOSED)
     return converged
+
+
+@compiled
+def balance_regulators(model: Model) -> Lanes:
+    """An active PRV or PSV carries whatever its node lacks. Returns the largest change beyond a small share."""
+    change = spread(0.0)
+    for regulator in model.regulators:
+        link, lacking = regulator.link, regulator.node.demand
+        for branch in regulator.others:
+            lacking -= branch.inward * branch.link.flow
+        flow = where(link.status == ACTIVE, regulator.inward * lacking, link.flow)
+        change = maximum(abs(flow - link.flow) - _FLOW_SHARE * abs(flow), change)
+        link.flow = flow
+    return change

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
+import numpy as np
+
 from wds_rm.hydraulics.compiled import elements, rows
 from wds_rm.hydraulics.compiled.controls import command
 from wds_rm.hydraulics.compiled.elimination import plan_elimination
@@ -29,11 +31,8 @@ class _Reader:
         self.own_controls = [control for control in inventory.controls if control.link not in self.scheduled]
         self.patterns: dict[int, rows.Pattern] = {}
         self.nodes = [rows.Node() for _ in inventory.nodes]
-        self.ground = rows.Node()
-        self.ground.edges = [rows.Edge(node=self.ground)]  # for links between two known heads
         ends = inventory.link_ends.tolist()
-        self.junctions, self.edges = plan_elimination(self.nodes[: len(inventory.junctions)], self.ground, ends)
-        self.edges[self.ground, self.ground] = self.ground.edges[0]
+        self.junctions, self.entries = plan_elimination(self.nodes[: len(inventory.junctions)], ends)
         self.links = self._links(ends)
         self.attached: dict[rows.Node, list[rows.Link]] = defaultdict(list)
         for link in self.links:
@@ -42,20 +41,25 @@ class _Reader:
 
     def model(self) -> rows.Model:
         project, inventory, probe, times = self.project, self.inventory, self.probe, self.times
-        self._read_demands()
+        consumers, emitters = self._consumers(), self._emitters()
         links = sorted(self.links, key=lambda link: (link.can_close, max(link.kind, LinkKind.PIPE)))
         pumps = {name: self._pump(name) for name in inventory.pumps}
         tanks, reservoirs = self._tanks(), self._reservoirs()
         controls, scheduled = self._controls(), [self._scheduled(link) for link in self.scheduled]
         known = [*(tank.boundary for tank in tanks), *(reservoir.boundary for reservoir in reservoirs)]
+        known += [self._boundary(emitter.end) for emitter in emitters]
+        nodes = [*self.junctions, *(boundary.node for boundary in known)]
         law, gravity = project.option(Option.HEAD_LOSS_LAW), project.option(Option.SPECIFIC_GRAVITY)
         return rows.Model(
-            nodes=[*self.junctions, *(boundary.node for boundary in known), self.ground],
+            nodes=nodes,
+            entries=[*self.entries.values(), *(node.ground for node in nodes)],
             junctions=self.junctions,
-            links=links,
+            consumers=consumers,
+            links=links + emitters,
             pipes=[link for link in links if link.kind <= LinkKind.PIPE],
             valves=[link for link in links if link.kind > LinkKind.PUMP],
-            closable=[link for link in links if link.can_close],
+            emitters=emitters,
+            closable=[link for link in links + emitters if link.can_close],
             pumps=list(pumps.values()),
             regulators=[self._regulator(link) for link in links if link.kind in (LinkKind.PRV, LinkKind.PSV)],
             boundaries=known,
@@ -73,14 +77,11 @@ class _Reader:
                 for meter in probe.meters
             ],
             marks=[rows.Number(value=mark) for mark in (*probe.marks.tolist(), math.inf)],
-            scheduled_count=len(scheduled),
-            intervals=len(probe.marks) - 1,
             first_period=times[Time.PATTERN_START] // times[Time.PATTERN_STEP],
             darcy_weisbach=law == elements.DARCY_WEISBACH,
             exponent=elements.HAZEN_WILLIAMS_EXPONENT if law == elements.HAZEN_WILLIAMS else 2.0,
+            emitter_exponent=1 / project.option(Option.EMITTER_EXPONENT),
             kw_per_flow_and_head=gravity * elements.KW_PER_HP / elements.LIFT_PER_HP,
-            tolerance=1e-7,
-            accuracy=ACCURACY,
             horizon=self.horizon,
             hydraulic_step=times[Time.HYDRAULIC_STEP],
             pattern_step=times[Time.PATTERN_STEP],
@@ -95,18 +96,17 @@ class _Reader:
 
     def _links(self, ends: list[list[int]]) -> list[rows.Link]:
         inventory, links = self.inventory, []
-        count, tanks = len(inventory.junctions), {inventory.nodes[name] for name in inventory.tank_names}
+        tanks = {inventory.nodes[name] for name in inventory.tank_names}
         controlled = {*self.scheduled, *(control.link for control in self.own_controls)}
         for position, values in enumerate(elements.link_coefficients(self.project, inventory)):
             start, end = ends[position]
             at_tank = start in tanks or end in tanks
             is_open_pipe = values["kind"] == LinkKind.PIPE and values["first_status"] == rows.OPEN
-            first, second = (self.nodes[node] if node < count else self.ground for node in (start, end))
             links.append(
                 rows.Link(
                     start=self.nodes[start],
                     end=self.nodes[end],
-                    edge=self.edges[first, second],
+                    entry=self.entries.get(frozenset((start, end)), self.nodes[min(start, end)].ground),
                     at_tank=at_tank,
                     can_close=at_tank or position in controlled or not is_open_pipe,
                     **values,
@@ -116,21 +116,29 @@ class _Reader:
 
     def _pattern(self, number: int) -> rows.Pattern:
         if number not in self.patterns:
-            factors, start, step = self.project.pattern(number), *map(self.times.get, _PATTERN_TIMES)
+            start, step = self.times[Time.PATTERN_START], self.times[Time.PATTERN_STEP]
             periods = range(start // step, (start + self.horizon) // step + 2)
-            values = factors.take(periods, mode="wrap").tolist()
+            values = self.project.pattern(number).take(periods, mode="wrap").tolist()
             self.patterns[number] = rows.Pattern(factors=[rows.Number(value=value) for value in values])
         return self.patterns[number]
 
-    def _read_demands(self) -> None:
+    def _consumers(self) -> list[rows.Consumer]:
         default = int(self.project.option(Option.DEFAULT_PATTERN))
-        unit = self.units.flow * self.project.option(Option.DEMAND_MULTIPLIER)
+        unit, consumers = self.units.flow * self.project.option(Option.DEMAND_MULTIPLIER), []
         for position in range(len(self.junctions)):
-            self.nodes[position].demands = [
-                rows.Demand(base=base * unit, pattern=self._pattern(number or default))
-                for base, number in self.project.demands(position)
-                if base
-            ]
+            categories = [(base * unit, number or default) for base, number in self.project.demands(position) if base]
+            if demands := [rows.Demand(base=base, pattern=self._pattern(number)) for base, number in categories]:
+                consumers.append(rows.Consumer(node=self.nodes[position], demands=demands))
+        return consumers
+
+    def _emitters(self) -> list[rows.Link]:
+        emitters = []
+        for position in np.flatnonzero(self.project.node_values(Node.EMITTER)):
+            outlet = rows.Node(head=self.inventory.elevations[position])
+            emitters.append(elements.make_emitter(self.project, self.units, position, self.nodes[position], outlet))
+            self.attached[self.nodes[position]].append(emitters[-1])
+            self.attached[outlet].append(emitters[-1])
+        return emitters
 
     def _branches(self, node: rows.Node) -> list[rows.Branch]:
         return [
@@ -140,14 +148,14 @@ class _Reader:
             for link in self.attached[node]
         ]
 
-    def _boundary(self, name: str) -> rows.Boundary:
-        return rows.Boundary(node=self._node(name), branches=self._branches(self._node(name)))
+    def _boundary(self, node: rows.Node) -> rows.Boundary:
+        return rows.Boundary(node=node, branches=self._branches(node))
 
     def _tanks(self) -> list[rows.Tank]:
         return [
             elements.make_tank(
                 tank,
-                self._boundary(tank.name),
+                self._boundary(self._node(tank.name)),
                 self.probe,
                 elements.notices_full(tank, self.project, self.inventory.nodes[tank.name], self.units),
             )
@@ -158,7 +166,7 @@ class _Reader:
         positions = {name: self.inventory.nodes[name] for name in self.inventory.reservoirs}
         return [
             rows.Reservoir(
-                boundary=self._boundary(name),
+                boundary=self._boundary(self._node(name)),
                 base_head=self.inventory.elevations[position],
                 pattern=self._pattern(int(self.project.node_value(position, Node.PATTERN))),
             )
@@ -214,7 +222,3 @@ class _Reader:
     def _scheduled(self, position: int) -> rows.Control:
         link = self.links[position]
         return rows.Control(link=link, trigger=rows.TIME, unit=elements.setting_unit(link.kind, self.units))
-
-
-_PATTERN_TIMES = (Time.PATTERN_START, Time.PATTERN_STEP)
-ACCURACY = 1e-3

@@ -24,7 +24,7 @@ def record(mine: Model, results: Floats, until: float, is_live: bool) -> None:
     while True:
         mark = mine.marks[interval + 1].value
         end = mark if mark < until else until
-        is_overtime = interval == mine.intervals  # EPANET's last step may end after the horizon
+        is_overtime = interval + 2 == len(mine.marks)  # EPANET's last step may end after the horizon
         row, column = results[schedule, interval - is_overtime], 0
         to_come = (until - end) / (until - mine.now) if end < until else 0.0
         for tank in mine.tanks:
@@ -75,4 +75,3 @@ def record_totals(mine: Model, totals: Floats) -> None:
     schedule = int(mine.schedule)
     totals[schedule, 0], totals[schedule, 1], totals[schedule, 2] = mine.now, mine.unbalanced, mine.chatter
     totals[schedule, 3] = created / (mine.consumed if mine.consumed > 1 else 1.0)
-    totals[schedule, 4] = mine.iterations

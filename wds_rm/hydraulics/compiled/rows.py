@@ -45,9 +45,8 @@ class Demand(Row):
 
 
 class Node(Row):
-    demands: list[Demand] = field(default_factory=list)
-    edges: list[Edge] = field(default_factory=list)  # the ground, then the neighbours that are eliminated later
-    fills: list[Fill] = field(default_factory=list)
+    ground: Conductor = field(default_factory=lambda: Conductor())  # to all nodes of known head together
+    edges: list[Edge] = field(default_factory=list)  # to the junctions that are eliminated later
     full_head: float = inf  # from which a tank takes no more water
     empty_head: float = -inf
     head: Lanes = 0.0
@@ -55,19 +54,28 @@ class Node(Row):
     surplus: Lanes = 0.0  # the right-hand side of the node's equation
 
 
-class Edge(Row):
-    """The conductance from one junction to another, or to the ground: all nodes of known head together."""
-
+class Consumer(Row):
     node: Node
+    demands: list[Demand]
+
+
+class Conductor(Row):
+    """An entry of the matrix."""
+
     conductance: Lanes = 0.0
+
+
+class Edge(Row):
+    node: Node
+    entry: Conductor
+    fills: list[Fill] = field(default_factory=list)
 
 
 class Fill(Row):
     """Eliminating a junction joins the far ends of two of its edges."""
 
-    first: Edge
-    second: Edge
-    joined: Edge
+    other: Conductor
+    joined: Conductor
 
 
 class Link(Row):
@@ -75,7 +83,7 @@ class Link(Row):
 
     start: Node
     end: Node
-    edge: Edge
+    entry: Conductor
     kind: int
     can_close: int
     resistance: float = 0.0  # for a TCV, for each unit of its setting
@@ -126,7 +134,7 @@ class Regulator(Row):
 
 
 class Boundary(Row):
-    """A tank or reservoir."""
+    """A tank, a reservoir or an emitter's outlet."""
 
     node: Node
     branches: list[Branch]
@@ -189,10 +197,13 @@ class Meter(Row):
 
 class Model(Row):
     nodes: list[Node]
+    entries: list[Conductor]
     junctions: list[Node]  # in the order of elimination
+    consumers: list[Consumer]
     links: list[Link]
     pipes: list[Link]
     valves: list[Link]
+    emitters: list[Link]  # each to an outlet: a node whose head is the junction's elevation
     closable: list[Link]
     pumps: list[Pump]
     regulators: list[Regulator]
@@ -205,14 +216,11 @@ class Model(Row):
     gauges: list[Gauge]
     meters: list[Meter]
     marks: list[Number]  # and infinity
-    scheduled_count: int
-    intervals: int
     first_period: int
     darcy_weisbach: int
     exponent: float  # of flow, in the other two laws
+    emitter_exponent: float
     kw_per_flow_and_head: float
-    tolerance: float  # m³/s
-    accuracy: float
     horizon: float
     hydraulic_step: float
     pattern_step: float
@@ -228,5 +236,5 @@ class Model(Row):
     unbalanced: Lanes = 0.0
     chatter: Lanes = 0.0
     demand: Lanes = 0.0
+    emitted: Lanes = 0.0
     consumed: Lanes = 0.0
-    iterations: Lanes = 0.0

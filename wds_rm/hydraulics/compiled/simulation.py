@@ -12,70 +12,59 @@ from wds_rm.hydraulics.compiled.controls import (
     cut_step_at_controls,
     load_changes,
 )
-from wds_rm.hydraulics.compiled.laws import linearise_darcy_pipes, linearise_pipes, linearise_pumps, linearise_valves
-from wds_rm.hydraulics.compiled.newton import apply_known_heads, solve_heads, update_flows
+from wds_rm.hydraulics.compiled.laws import (
+    linearise_darcy_weisbach,
+    linearise_power_law,
+    linearise_pumps,
+    linearise_valves,
+)
+from wds_rm.hydraulics.compiled.newton import apply_known_heads, balance_regulators, solve_heads, update_flows
 from wds_rm.hydraulics.compiled.recording import record, record_totals
 from wds_rm.hydraulics.compiled.rows import IDLE, Model
-from wds_rm.hydraulics.compiled.statuses import check_links, check_regulators
+from wds_rm.hydraulics.compiled.statuses import check_links, check_regulators, foresee_tanks, undecided_pumps
 from wds_rm.hydraulics.compiled.stepping import apply_patterns, measure, move_tanks, natural_step
 from wds_rm.hydraulics.compiled.tables import root_reader
-from wds_rm.hydraulics.compiled.vectors import Mask, any_of, compiled, floor, maximum, where
+from wds_rm.hydraulics.compiled.vectors import Mask, any_of, compiled, floor, inlined, maximum, minimum, power, where
 from wds_rm.hydraulics.interface import CHATTER_STEP
 
 _MAX_TRIALS = 60.0
+_PROMPT_TRIALS = 10.0  # in these, links are checked at every second one, as in EPANET; later only on convergence
+_SLACK = 1e-7  # m³/s. It doubles in each of the next ten trials, to get past rounding in a zone that is cut off.
 _model_in = root_reader(Model)
 
 
-@compiled
+@inlined
 def simulate(block: Floats, offsets: Ints, times: Ints, settings: Floats, results: Floats, totals: Floats) -> None:
     """Simulate as many schedules as `totals` has rows, on the model that is packed in `block`."""
     model, taken = _model_in(block), 0
-    free = starting = model.schedule == IDLE
+    ended = solved = model.schedule == IDLE
     while True:
-        for lane in free:
-            model[lane].schedule = IDLE
-            if taken < len(totals):
-                _reset(model[lane], taken)
-                taken += 1
+        for lane in ended:
+            _begin(model[lane], taken if taken < len(totals) else IDLE)
+            taken += 1
         busy = model.schedule != IDLE
         if not any_of(busy):
             return
-        load_changes(model, free & busy, offsets, times, settings)
-        apply_patterns(model, starting & busy)
-        apply_controls(model, starting & busy)
-        load_changes(model, starting & busy, offsets, times, settings)
-        while True:
-            if model.darcy_weisbach:
-                linearise_darcy_pipes(model)
-            else:
-                linearise_pipes(model)
-            linearise_pumps(model)
-            linearise_valves(model)
-            apply_known_heads(model)
-            solve_heads(model)
-            starting = busy & _settle(model)
-            if any_of(starting):
-                break
-        measure(model)
-        free = starting & _has_ended(model)
-        step = cut_step_at_controls(model, natural_step(model))
-        model.step = where(starting & ~free, step, 0.0)
-        move_tanks(model, starting & ~free)
-        for lane in starting:
-            mine = model[lane]
-            is_live = mine.step > 0 or mine.now >= model.horizon
-            record(mine, results, mine.now + mine.step if is_live else model.horizon, is_live)
-        for lane in free:
+        if any_of(ended):
+            load_changes(model, ended & busy, offsets, times, settings)
+        apply_patterns(model, solved & busy)
+        apply_controls(model, solved & busy)
+        load_changes(model, solved & busy, offsets, times, settings)
+        foresee_tanks(model, solved & busy)
+        solved = busy & ~busy
+        while not any_of(solved):
+            solved = busy & _iterate(model)
+        ended = solved & _has_ended(model)
+        _take_step(model, solved, ended, results)
+        for lane in ended:
             record_totals(model[lane], totals)
-        model.now += model.step
-        model.consumed += model.demand * model.step
-        model.chatter += where((model.step > 0.0) & (model.step <= CHATTER_STEP), 1.0, 0.0)
 
 
 @compiled
-def _reset(mine: Model, schedule: int) -> None:
+def _begin(mine: Model, schedule: float) -> None:
+    """Nothing of the lane's last schedule may stay."""
     mine.schedule = schedule
-    mine.now = mine.interval = mine.trials = mine.unbalanced = mine.chatter = mine.consumed = mine.iterations = 0.0
+    mine.now = mine.interval = mine.trials = mine.unbalanced = mine.chatter = mine.consumed = 0.0
     for link in mine.links:
         link.flow = link.typical_flow
     for link in mine.closable:
@@ -88,17 +77,27 @@ def _reset(mine: Model, schedule: int) -> None:
 
 
 @compiled
-def _settle(model: Model) -> Mask:
-    """End an iteration. Returns the lanes that are solved, or have run out of trials."""
+def _iterate(model: Model) -> Mask:
+    """Returns the lanes that are solved, or have run out of trials."""
     trials = model.trials + 1.0
-    model.iterations += 1.0
-    converged = update_flows(model, model.accuracy * maximum(1.0, trials - 15.0))
+    if model.darcy_weisbach:
+        linearise_darcy_weisbach(model.pipes)
+    else:
+        linearise_power_law(model.pipes, model.exponent)
+    linearise_power_law(model.emitters, model.emitter_exponent)
+    linearise_pumps(model)
+    balance_regulators(model)
+    linearise_valves(model)
+    apply_known_heads(model)
+    solve_heads(model)
+    converged = update_flows(model, _SLACK * power(2.0, minimum(maximum(trials - _PROMPT_TRIALS, 0.0), 10.0)))
     changed = check_regulators(model)
-    changed |= check_links(model, converged | ((trials <= 10.0) & (trials == 2.0 * floor(0.5 * trials))))
+    prompted = (trials <= _PROMPT_TRIALS) & (trials == 2.0 * floor(0.5 * trials))
+    changed |= check_links(model, converged | prompted, converged)
     changed |= apply_pressure_controls(model, converged)
     solved = converged & ~changed
     failed = ~solved & (trials >= _MAX_TRIALS)
-    model.unbalanced += where(failed, 1.0, 0.0)
+    model.unbalanced += where(failed | (solved & undecided_pumps(model)), 1.0, 0.0)
     model.trials = where(solved | failed, 0.0, trials)
     return solved | failed
 
@@ -109,3 +108,18 @@ def _has_ended(model: Model) -> Mask:
     for tank in model.tanks:
         ended |= tank.boundary.node.head <= tank.dry_head
     return ended
+
+
+@compiled
+def _take_step(model: Model, solved: Mask, ended: Mask, results: Floats) -> None:
+    measure(model)
+    going = solved & ~ended
+    step = model.step = where(going, cut_step_at_controls(model, natural_step(model)), 0.0)
+    move_tanks(model, going)
+    for lane in solved:
+        mine = model[lane]
+        is_live = mine.step > 0 or mine.now >= model.horizon
+        record(mine, results, mine.now + mine.step if is_live else model.horizon, is_live)
+    model.now += step
+    model.consumed += where(going, (model.demand + model.emitted) * step, 0.0)
+    model.chatter += where(going & (step <= CHATTER_STEP), 1.0, 0.0)

@@ -27,11 +27,11 @@ def apply_patterns(model: Model, lanes: Mask) -> None:
         for pattern in mine.patterns:
             pattern.factor = pattern.factors[period].value
     total = spread(0.0)
-    for node in model.junctions:
+    for consumer in model.consumers:
         demand = spread(0.0)
-        for category in node.demands:
+        for category in consumer.demands:
             demand += category.base * category.pattern.factor
-        node.demand = demand
+        consumer.node.demand = demand
         total += maximum(demand, 0.0)
     model.demand = total
     for reservoir in model.reservoirs:
@@ -40,7 +40,7 @@ def apply_patterns(model: Model, lanes: Mask) -> None:
 
 @compiled
 def measure(model: Model) -> None:
-    """What follows from a solution: the flows into tanks and reservoirs, the pumps' power, and the gauges."""
+    """What follows from a solution: what flows out of the network, the pumps' power, and the gauges."""
     for boundary in model.boundaries:
         inflow = spread(0.0)
         for branch in boundary.branches:
@@ -61,6 +61,9 @@ def measure(model: Model) -> None:
         for term in gauge.terms:
             head += term.weight * term.node.head
         gauge.head = head
+    model.emitted = 0.0
+    for emitter in model.emitters:
+        model.emitted += maximum(emitter.flow, 0.0)
 
 
 @compiled

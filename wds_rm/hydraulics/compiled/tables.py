@@ -222,6 +222,16 @@ def _item(_context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.
     return _moved(builder, values[0], builder.mul(values[1], _INT(_layout(signature.args[0].kind)[1] * _WORD)))
 
 
+@type_callable(len)
+def _length_type(_: Any) -> Callable:
+    return lambda rows: types.int64 if isinstance(rows, _ListType) else None
+
+
+@lower_builtin(len, _ListType)
+def _length(_context: Any, builder: ir.IRBuilder, _signature: Any, values: list[ir.Value]) -> ir.Value:
+    return builder.extract_value(values[0], 1)
+
+
 @lower_builtin("getiter", _ListType)
 def _start_rows(_context: Any, builder: ir.IRBuilder, _signature: Any, values: list[ir.Value]) -> ir.Value:
     return cgutils.alloca_once_value(builder, values[0])
