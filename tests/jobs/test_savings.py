@@ -101,7 +101,7 @@ def test_a_checkpoint_that_cannot_be_used_is_refused_and_kept(tmp_path, content,
         ("events = [{from = 2026-03-02, to = 2026-03-03, burst = 'J2'}]", "a burst needs a flow"),
         ("set_points = [{link = 'PU1', tank = 'T1', on_below = 2, off_above = 9}]", "range of 0.5 to 6"),
         ("scenarios = [{name = 'a'}, {name = 'a'}]", "two scenarios are named 'a'"),
-        ("days = 0", "days"),
+        ("days = 0", "savings.days"),
     ],
 )
 def test_a_bad_study_gets_status_2(tmp_path, capsys, table, message):

@@ -135,3 +135,10 @@ def test_tuned_set_points_are_rules_that_save_on_their_own():
     alone = Judge(ruled, resolve_terms(made.study, made.network)).baseline
     assert side.account.bill.total_cost == pytest.approx(alone.bill.total_cost)
     assert side.saving.net_pct > 5 and not side.account.faults
+
+
+def test_a_horizon_of_two_days_and_a_classic_method_plan_too():
+    longer = finish(small_case(hours=48)).replanned
+    assert longer.saving.net_pct > 5 and not longer.account.faults
+    classic = run_case(small_case(method="lp", step=15), Checkpoint(fingerprint=""), HOUR)
+    assert classic.outlook.feasible and classic.outlook.cost < longer.saving.baseline

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from wds_rm.common.clock import HOUR
 from wds_rm.common.files import StrPath, write_atomic
+from wds_rm.hydraulics.choose import start_compiling
 from wds_rm.jobs.optimize import check_plannable
 from wds_rm.jobs.savings_result import FILES, SavingsResult
 from wds_rm.jobs.setup import Setup, prepare_folder, set_up
@@ -97,6 +98,7 @@ def savings(
         savings={key: value for key, value in table.items() if value is not None},
     )
     check_plannable(setup)
+    start_compiling()
     cases = _cases(setup)
     world = World(cases[0])
     for case in cases[1:]:

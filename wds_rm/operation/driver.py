@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from wds_rm.common.clock import DAY, HOUR
+from wds_rm.hydraulics.engine import CUT_OFF
 from wds_rm.hydraulics.run import Run
 from wds_rm.operation.simulated import SimulatedPlant
 from wds_rm.operation.world import World
 from wds_rm.study.schedule import Schedule
 
-_CUT_OFF = -1e4  # m: EPANET gives a consumer with no source a head of minus millions
 _LONGEST_DELAYS = (120, 120, 240, 240, 360, 360)  # seconds, in each repeat of an hour
 _DELAY_STEP = 15
 _LAST_REPEAT = 62 * DAY  # each one runs all the days before it again
@@ -93,4 +93,4 @@ def _run_hour(plant: SimulatedPlant, command: Schedule | None) -> Run:
 
 
 def _is_sound(run: Run) -> bool:
-    return not (run.unbalanced.any() or (run.served & (run.heads < _CUT_OFF)).any())
+    return not (run.unbalanced.any() or (run.served & (run.heads < -CUT_OFF)).any())

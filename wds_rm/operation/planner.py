@@ -26,7 +26,7 @@ from wds_rm.study.schedule import Schedule
 from wds_rm.study.schema import Study
 from wds_rm.study.terms import LevelTarget, Terms
 from wds_rm.validation.faults import Fault
-from wds_rm.validation.judge import Judge, followed_schedule
+from wds_rm.validation.judge import Judge, Verdict, followed_schedule
 from wds_rm.validation.plan import Effort
 from wds_rm.validation.saving import objective
 
@@ -110,9 +110,10 @@ class Planner:
         now, end = _Moment(state, ledger, forecast, self.model(state), seconds), state.second + self.horizon
         if last and last.reference.condition != state.condition:
             last = None
-        day, reference = (end - 1) // DAY, last.reference if last else None
-        if reference is None or reference.day != day:
-            reference = self._reference(now, day, reference)
+        day = (end - 1) // DAY
+        reference = last.reference if last else self._first_reference(now, day)
+        if reference.day != day:
+            reference = self._next_reference(now, day, reference)
         hours = (end - day * DAY) / HOUR
         targets = {tank: float(np.interp(hours, range(25), reference.levels[tank])) for tank in reference.bands}
         network = now.model.reduced.at(state, self.horizon, forecast)
@@ -153,32 +154,47 @@ class Planner:
             rows[link] = [*rest.get(link, ()), *repeated]
         return Schedule.from_rows(rows).between(0, self.horizon)
 
-    def _reference(self, now: _Moment, day: int, old: Reference | None) -> Reference:
-        model, bands = now.model, now.model.bands
+    def _first_reference(self, now: _Moment, day: int) -> Reference:
+        bands = now.model.bands
         anchors = {tank: band.nearest_target(self._end_levels[tank]) for tank, band in bands.items()}
-        terms = resolve_terms(self.study, self.network, offset=day * DAY, horizon=DAY)
-        terms = model.restrict(replace(terms, rates=now.ledger.carry_into(terms).rates))
-        schedule = old.schedule if old else None
-        for size in (NEXT_REFERENCE if old else FIRST_REFERENCE, NEXT_REFERENCE):
-            start = now.state.model_copy(
-                update={"second": day * DAY, "levels": now.state.levels | anchors, "settings": {}}
-            )
-            network = model.reduced.at(start, DAY, now.forecast)
-            cautious = replace(terms, limits=whole_margins(terms.limits, bands, anchors))
-            schedule = schedule or followed_schedule(simulate(network, DAY, links=terms.scheduled_links))
-            schedule = self._search(now, network, cautious, schedule, size)
-            verdict = judge_reduced(network, cautious, schedule)
-            if verdict.feasible:
-                break
-            # A margin that cannot be kept would have every search ignore the cost.
-            reached = dict(zip(verdict.run.tanks, verdict.run.levels.T, strict=True))
-            bands = {tank: band.widened_to(reached[tank].min(), reached[tank].max()) for tank, band in bands.items()}
-            anchors = {tank: max(min(level, reached[tank][-1]), bands[tank].low) for tank, level in anchors.items()}
-        hourly = dict(
-            zip(verdict.run.tanks, verdict.run.levels_at(np.arange(0, DAY + 1, HOUR)).T.tolist(), strict=True)
+        reference, verdict = self._cycle(now, day, bands, anchors, None, FIRST_REFERENCE)
+        if verdict.feasible:
+            return reference
+        # A margin that cannot be kept would have every search ignore the cost.
+        reached = dict(zip(verdict.run.tanks, verdict.run.levels.T.tolist(), strict=True))
+        bands = {tank: band.widened_to(min(reached[tank]), max(reached[tank])) for tank, band in bands.items()}
+        anchors = {tank: max(min(level, reached[tank][-1]), bands[tank].low) for tank, level in anchors.items()}
+        return self._cycle(now, day, bands, anchors, reference.schedule, FIRST_REFERENCE // 4)[0]
+
+    def _next_reference(self, now: _Moment, day: int, old: Reference) -> Reference:
+        anchors = {tank: levels[0] for tank, levels in old.levels.items()}
+        reference, verdict = self._cycle(now, day, old.bands, anchors, old.schedule, NEXT_REFERENCE)
+        if not verdict.feasible:
+            reference, verdict = self._cycle(now, day, old.bands, anchors, reference.schedule, NEXT_REFERENCE)
+        return reference if verdict.feasible else old.model_copy(update={"day": day})
+
+    def _cycle(
+        self,
+        now: _Moment,
+        day: int,
+        bands: dict[str, Band],
+        anchors: dict[str, float],
+        start: Schedule | None,
+        size: int,
+    ) -> tuple[Reference, Verdict]:
+        """Search for a day from the `anchors` back to them, and judge it against the margins."""
+        morning = {"second": day * DAY, "levels": now.state.levels | anchors, "settings": {}}
+        network = now.model.reduced.at(now.state.model_copy(update=morning), DAY, now.forecast)
+        terms = now.model.restrict(resolve_terms(self.study, self.network, offset=day * DAY, horizon=DAY))
+        terms = replace(
+            terms, rates=now.ledger.carry_into(terms).rates, limits=whole_margins(terms.limits, bands, anchors)
         )
-        levels = {tank: hourly[tank] for tank in bands}
-        return Reference(day=day, condition=now.state.condition, schedule=schedule, levels=levels, bands=bands)
+        start = start or followed_schedule(simulate(network, DAY, links=terms.scheduled_links))
+        schedule = self._search(now, network, terms, start, size)
+        verdict = judge_reduced(network, terms, schedule)
+        hourly = zip(verdict.run.tanks, verdict.run.levels_at(np.arange(0, DAY + 1, HOUR)).T.tolist(), strict=True)
+        levels = {tank: path for tank, path in hourly if tank in bands}
+        return Reference(day=day, condition=now.state.condition, schedule=schedule, levels=levels, bands=bands), verdict
 
     def _search(self, now: _Moment, network: Network, terms: Terms, start: Schedule, size: int) -> Schedule:
         if not terms.decisions:

@@ -81,7 +81,8 @@ class _Trial:
         """High while power is cheap, and lower by a random amount while it is dear."""
         dearness, size = np.array(self._dearness), len(self._dearness)
         upper = 1 - dearness * (rng.uniform(0.1, 0.7) + rng.normal(0, 0.05, size))
-        return list(np.column_stack([upper, rng.uniform(0.5, 0.9) + rng.normal(0, 0.1, size)]).clip(0, 1).ravel())
+        lower = rng.uniform(0.5, 0.9) + rng.normal(0, 0.1, size)
+        return np.column_stack([upper, lower]).clip(0, 1).ravel().tolist()
 
     def set_points(self, genes: Sequence[float]) -> SetPoints:
         points = []

@@ -62,6 +62,9 @@ class World:
         self.known = as_operated(case.network, self.study)
         self.calendar, self.patterns = calendar_of(self.study, self.known), Patterns(self.known)
         self.terms = resolve_terms(self.study, self.known, horizon=self.end)
+        if HOUR % self.terms.step:
+            cause = f"a step of {self.study.step:g} minutes does not fit into the hour between two plans"
+            raise InputError(cause, file=self.study.file, place="step", cure="Use 5, 10, 15, 20, 30 or 60.")
         self._lookahead = round(self.study.hours * HOUR) + 2 * DAY
         self.actual = self._actual_demand()
         events = map(self._event, self.study.savings.events)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from wds_rm.operation.books import Account
 from wds_rm.operation.rolling import Finding, Side
 from wds_rm.operation.world import World
+from wds_rm.report.findings import on_stored_water
 from wds_rm.report.page import money, number, percent, sentence
 from wds_rm.report.text import text_table
 from wds_rm.validation.faults import Fault
@@ -92,12 +93,8 @@ class SavingsFindings:
         main, saving, remarks = self.main, self.main.replanned.saving, []
         if saving.net_pct is None:
             remarks.append("Today's controls pump nothing, so there is no saving to give. Add set points to the study.")
-        elif self.amount(saving.raw) != self.amount(saving.net):
-            stored = f"{number(abs(saving.extra_stored))} m³ {'more' if saving.extra_stored > 0 else 'less'}"
-            remarks.append(
-                f"The tanks end with {stored} water than under today's controls. The saving counts the difference "
-                f"at what it costs to pump: {self.amount(saving.stored_value)}."
-            )
+        elif stored := on_stored_water(saving, self.world.known.inventory.units, self.amount):
+            remarks.append(stored)
         if main.baseline.faults:
             first = self.faults(main.baseline)[0]
             remarks.append(f"Today's controls break limits themselves, so their cost is a rough yardstick: {first}.")
