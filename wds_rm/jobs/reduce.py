@@ -41,8 +41,8 @@ class ReduceResult:
         return (
             f"Reduced {len(full.junctions):,} junctions to {len(small.junctions):,},"
             f" and {len(full.pipes):,} pipes to {len(small.pipes):,} (method: {self._reduction.method}).\n"
-            f"Under schedules held out of the fit, tank levels are within {self.tank_error_pct:.2f}% of their range,"
-            f" and pump energy is within {self.energy_error_pct:.2f}%."
+            f"Median errors under schedules held out of the fit: {self.tank_error_pct:.2f}% of a tank's range,"
+            f" and {self.energy_error_pct:.2f}% of pump energy."
         )
 
     def __repr__(self) -> str:

@@ -45,7 +45,8 @@ class Pipes:
         return Pipes(self.formula, self.viscosity, *(getattr(self, name)[chosen] for name in _COLUMNS))
 
     def __add__(self, other: Pipes) -> Pipes:
-        return replace(self, **{name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in _COLUMNS})
+        columns = (np.concatenate([getattr(self, name), getattr(other, name)]) for name in _COLUMNS)
+        return Pipes(self.formula, self.viscosity, *columns)
 
     @cached_property
     def _resistance(self) -> Floats:
