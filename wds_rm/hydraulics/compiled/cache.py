@@ -54,15 +54,16 @@ def _declare() -> tuple[Any, Path | None]:
     """The function, not yet compiled, and the file whose presence says that the cache has it."""
     import numba
 
-    from wds_rm.hydraulics.compiled.simulation import simulate
+    from wds_rm.hydraulics.compiled import simulation
 
-    # Numba's cache only notices changes to this file and to what the function closes over.
+    # Numba's cache only notices changes to this file and to what the function closes over, which must pickle the same
+    # each time: a module does, a compiled function does not.
     sources = (path.read_bytes() for pattern in _SOURCES for path in sorted(_PACKAGE.glob(pattern)))
     version = hashlib.sha256(b"".join(sources) + f"{numba.__version__} {sys.version}".encode()).hexdigest()[:16]
 
     def entry(block: Floats, offsets: Ints, times: Ints, settings: Floats, results: Floats, totals: Floats) -> None:
         if version:
-            simulate(block, offsets, times, settings, results, totals)
+            simulation.simulate(block, offsets, times, settings, results, totals)
 
     function = numba.njit(entry, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:

@@ -165,6 +165,9 @@ def notices_full(tank: inventory.Tank, project: Project, position: int, units: U
         return True
     foot = FOOT if units.metric else 1.0
     bottom, cubic_foot = elevation / foot, foot * foot * foot
-    max_volume = min_volume + math.pi * (diameter * diameter) / 4 * (high - low)
+    floor_area = math.pi * (diameter * diameter) / 4
+    if math.isclose(min_volume, floor_area * low):  # the file left it to EPANET
+        min_volume = floor_area * low
+    max_volume = min_volume + floor_area * (high - low)
     area = math.pi * ((diameter / foot) * (diameter / foot)) / 4
     return bottom + low / foot + (max_volume / cubic_foot - min_volume / cubic_foot) / area >= bottom + high / foot
