@@ -153,7 +153,11 @@ def _choose(
         return methods.exact(outline(lump=False), trials), method
     limit = tolerance or DEFAULT_LIMIT
     best = methods.fitted(outline(lump=lump), trials, tolerance or DEFAULT_AIM, limit, seed)
-    if best.errors.worst > limit and (safe := methods.exact(outline(lump=False), trials)).errors.worst <= limit:
+
+    def passes(errors: Errors) -> bool:
+        return errors.worst <= limit and (tolerance is None or errors.until >= horizon / 2)
+
+    if not passes(best.errors) and passes((safe := methods.exact(outline(lump=False), trials)).errors):
         return safe, "exact"
     return best, method
 
@@ -162,7 +166,7 @@ def _notices(errors: Errors, limit: float, asked: Method, used: Method, horizon:
     within = f"within {limit:g}% in tank levels and {limit / 2:g}% in pump energy"
     found = f"is off by {errors.tank:.2g}% and {errors.energy:.2g}%"
     if used != asked:
-        yield f"No fitted model came {within}, so the network was reduced by exact steps only."
+        yield f"No fitted model could be shown to stay {within}, so the network was reduced by exact steps only."
     elif errors.worst > limit and used == "one-point":
         yield f"The one-point model is not {within}: it {found}. The fitted method usually does better."
     elif errors.worst > limit:
