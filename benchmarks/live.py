@@ -6,8 +6,8 @@ speed of the machine does not matter. On the first day the server is stopped, an
 Each stays away for half an hour of the plant's time, in which the plant's watchdog gives it back to its set points.
 
 The live cost is that of the plant's own simulation, not the estimate that `operate` keeps. The schedule that `savings`
-applied is replayed on the same network. The two end with different amounts in store, so the difference is also given
-with that water priced in.
+applied is replayed on the same network. `savings` refills the tanks by its last hour, and `operate`, which has no last
+hour, does not; so the difference is also given with the stored water priced in. Both vary with the seed.
 """
 
 from __future__ import annotations

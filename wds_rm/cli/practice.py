@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 
+import wds_rm
 from wds_rm.cli import flags, status
 from wds_rm.cli.terminal import show
 
@@ -21,7 +22,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from wds_rm.jobs.practice import practice
-
-    practice(args.network, out=args.out, speed=args.speed, days=args.days, on_event=show)
+    wds_rm.practice(args.network, out=args.out, speed=args.speed, days=args.days, on_event=show)
     return status.DONE
