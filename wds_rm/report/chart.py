@@ -19,6 +19,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.report import style
@@ -50,7 +51,7 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-6, 9),
-    "axes.prop_cycle": matplotlib.cycler(color=[style.BLUE, style.AMBER, style.TEAL, style.GREY, style.RED]),
+    "axes.prop_cycle": cycler(color=[style.BLUE, style.AMBER, style.TEAL, style.GREY, style.RED]),
     "grid.color": style.GRID,
     "grid.linewidth": 0.6,
     "legend.frameon": False,
