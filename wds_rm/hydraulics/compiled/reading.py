@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -76,7 +75,7 @@ class _Reader:
                 rows.Meter(members=[rows.Member(pump=pump) for name, pump in pumps.items() if name in meter])
                 for meter in probe.meters
             ],
-            marks=[rows.Number(value=mark) for mark in (*probe.marks.tolist(), math.inf)],
+            marks=[rows.Number(value=mark) for mark in probe.marks.tolist()],
             first_period=times[Time.PATTERN_START] // times[Time.PATTERN_STEP],
             darcy_weisbach=law == elements.DARCY_WEISBACH,
             exponent=elements.HAZEN_WILLIAMS_EXPONENT if law == elements.HAZEN_WILLIAMS else 2.0,

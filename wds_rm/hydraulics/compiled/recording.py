@@ -8,35 +8,36 @@ from __future__ import annotations
 
 from wds_rm.common.arrays import Floats
 from wds_rm.hydraulics.compiled.rows import Model
-from wds_rm.hydraulics.compiled.vectors import compiled, inlined
+from wds_rm.hydraulics.compiled.vectors import compiled, inlined, pasted
 
 
 @inlined
 def _widen(row: Floats, column: int, value: float) -> None:
-    low, high = row[column], row[column + 1]
-    row[column], row[column + 1] = value if value < low else low, value if value > high else high
+    row[column], row[column + 1] = min(row[column], value), max(row[column + 1], value)
 
 
 @compiled
-def record(mine: Model, results: Floats, until: float, is_live: bool) -> None:
-    """From the lane's clock to `until`. A schedule that was given up is not live: only its levels are recorded."""
-    schedule, interval, since = int(mine.schedule), int(mine.interval), mine.now
+def record(mine: Model, results: Floats) -> None:
+    """The step that starts at the lane's clock. With no step, it is the final instant, or else the schedule was
+    given up, and only its levels are recorded from there on."""
+    schedule, interval, step_end = int(mine.schedule), int(mine.interval), mine.now + mine.step
+    is_live = mine.step > 0 or mine.now >= mine.horizon
+    # EPANET does not shorten its last step to end on time.
+    since, until = min(mine.now, mine.horizon), min(step_end, mine.horizon) if is_live else mine.horizon
     while True:
         mark = mine.marks[interval + 1].value
-        end = mark if mark < until else until
-        is_overtime = interval + 2 == len(mine.marks)  # EPANET's last step may end after the horizon
-        row, column = results[schedule, interval - is_overtime], 0
-        to_come = (until - end) / (until - mine.now) if end < until else 0.0
+        end = min(mark, until)
+        row, following, column = results[schedule, interval], results[schedule, interval + 1], 0
         for tank in mine.tanks:
-            head = tank.boundary.node.head
-            level = head - to_come * (head - tank.earlier_head) - tank.elevation
-            if not is_overtime:
-                results[schedule, interval + 1, column] = level
-            _widen(row, column + 1, level)
+            if mine.step > 0:
+                head = tank.boundary.node.head
+                tank.level = head - (step_end - end) / mine.step * (head - tank.earlier_head) - tank.elevation
+            following[column] = tank.level
+            _widen(row, column + 1, tank.level)
             column += 3
         if is_live:
             _record_rates(mine, row, column, end - since)
-        if end < mark:
+        if end < mark or interval + 2 == len(mine.marks):
             break
         interval, since = interval + 1, end
         if is_live and end == until:
@@ -44,7 +45,7 @@ def record(mine: Model, results: Floats, until: float, is_live: bool) -> None:
     mine.interval = interval
 
 
-@inlined
+@pasted
 def _record_rates(mine: Model, row: Floats, column: int, seconds: float) -> None:
     for gauge in mine.gauges:
         _widen(row, column, gauge.head)
@@ -60,8 +61,7 @@ def _record_rates(mine: Model, row: Floats, column: int, seconds: float) -> None
             row[column] = kw
         column += 1
     for reservoir in mine.reservoirs:
-        inflow = reservoir.boundary.inflow
-        row[column] -= seconds * (inflow if inflow < 0 else 0.0)
+        row[column] -= seconds * min(reservoir.boundary.inflow, 0.0)
         column += 1
 
 
@@ -70,8 +70,8 @@ def record_totals(mine: Model, totals: Floats) -> None:
     """`totals` is [schedule, (reached, unbalanced, chatter, created)]."""
     created = 0.0
     for tank in mine.tanks:
-        gained = tank.volume - tank.first_volume - tank.received
-        created += gained if gained > 0 else 0.0
+        created += max(tank.volume - tank.first_volume - tank.received, 0.0)
     schedule = int(mine.schedule)
-    totals[schedule, 0], totals[schedule, 1], totals[schedule, 2] = mine.now, mine.unbalanced, mine.chatter
-    totals[schedule, 3] = created / (mine.consumed if mine.consumed > 1 else 1.0)
+    totals[schedule, 0] = min(mine.now, mine.horizon)
+    totals[schedule, 1], totals[schedule, 2] = mine.unbalanced, mine.chatter
+    totals[schedule, 3] = created / max(mine.consumed, 1.0)

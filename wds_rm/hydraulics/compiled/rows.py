@@ -159,6 +159,7 @@ class Tank(Row):
     first_volume: float
     first_head: float
     volume: Lanes = 0.0
+    level: Lanes = 0.0  # as last recorded
     received: Lanes = 0.0
     earlier_head: Lanes = 0.0  # before the latest step
 
@@ -215,7 +216,7 @@ class Model(Row):
     scheduled: list[Control]
     gauges: list[Gauge]
     meters: list[Meter]
-    marks: list[Number]  # and infinity
+    marks: list[Number]
     first_period: int
     darcy_weisbach: int
     exponent: float  # of flow, in the other two laws

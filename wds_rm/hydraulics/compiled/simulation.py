@@ -24,7 +24,7 @@ from wds_rm.hydraulics.compiled.rows import IDLE, Model
 from wds_rm.hydraulics.compiled.statuses import check_links, check_regulators, foresee_tanks, undecided_pumps
 from wds_rm.hydraulics.compiled.stepping import apply_patterns, measure, move_tanks, natural_step
 from wds_rm.hydraulics.compiled.tables import root_reader
-from wds_rm.hydraulics.compiled.vectors import Mask, any_of, compiled, floor, inlined, maximum, minimum, power, where
+from wds_rm.hydraulics.compiled.vectors import Mask, any_of, compiled, floor, maximum, minimum, pasted, power, where
 from wds_rm.hydraulics.interface import CHATTER_STEP
 
 _MAX_TRIALS = 60.0
@@ -33,7 +33,7 @@ _SLACK = 1e-7  # m³/s. It doubles in each of the next ten trials, to get past r
 _model_in = root_reader(Model)
 
 
-@inlined
+@pasted
 def simulate(block: Floats, offsets: Ints, times: Ints, settings: Floats, results: Floats, totals: Floats) -> None:
     """Simulate as many schedules as `totals` has rows, on the model that is packed in `block`."""
     model, taken = _model_in(block), 0
@@ -71,12 +71,13 @@ def _begin(mine: Model, schedule: float) -> None:
         link.status, link.setting = link.first_status, link.first_setting
     for tank in mine.tanks:
         tank.volume, tank.boundary.node.head = tank.first_volume, tank.first_head
+        tank.level = tank.first_head - tank.elevation
         tank.received = tank.boundary.inflow = 0.0
     for control in mine.scheduled:
         control.threshold = -1.0
 
 
-@compiled
+@pasted
 def _iterate(model: Model) -> Mask:
     """Returns the lanes that are solved, or have run out of trials."""
     trials = model.trials + 1.0
@@ -110,16 +111,14 @@ def _has_ended(model: Model) -> Mask:
     return ended
 
 
-@compiled
+@pasted
 def _take_step(model: Model, solved: Mask, ended: Mask, results: Floats) -> None:
     measure(model)
     going = solved & ~ended
     step = model.step = where(going, cut_step_at_controls(model, natural_step(model)), 0.0)
     move_tanks(model, going)
     for lane in solved:
-        mine = model[lane]
-        is_live = mine.step > 0 or mine.now >= model.horizon
-        record(mine, results, mine.now + mine.step if is_live else model.horizon, is_live)
+        record(model[lane], results)
     model.now += step
     model.consumed += where(going, (model.demand + model.emitted) * step, 0.0)
     model.chatter += where(going & (step <= CHATTER_STEP), 1.0, 0.0)

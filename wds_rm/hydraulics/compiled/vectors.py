@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numba
@@ -28,8 +29,10 @@ _BITS = ir.IntType(LANES)
 _FUSABLE = ("contract",)
 
 # Without wrappers, reference counts and checks for division by zero, functions compile and run much faster.
-compiled = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-inlined = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+_njit = partial(numba.njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+compiled, inlined = _njit(), _njit(forceinline=True)
+# For long functions with one caller. Each level of calls has LLVM work through all the code below it again, unless it is pasted in.
+pasted = _njit(inline="always")
 
 
 class _Vector(types.Type):
