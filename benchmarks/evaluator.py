@@ -7,8 +7,8 @@ It is driven from compiled code, with no Python between its steps, and is asked 
 Each time is the shortest of several passes, taken in turn.
 
 The errors are the largest hourly level difference and the difference in cost of each schedule, under the file's
-prices or else a flat one. "Own" is the share of schedules on which EPANET stays that close to itself when its
-Accuracy is tightened to 1e-5.
+prices or else a flat one. "Own" is the share of schedules on which EPANET stays that close to itself when every
+tank starts 0.001 mm off and Accuracy is 1e-5: where tanks fill in turn, its own results hang on a rounded second.
 """
 
 from __future__ import annotations
@@ -64,6 +64,15 @@ def clean_schedules(engine: Engine, probe: Probe, count: int) -> tuple[list[Sche
             schedules.append(schedule)
             outcomes.append(run.outcome(probe))
     return schedules, Outcome.join(outcomes)
+
+
+def nudged_outcome(engine: Engine, probe: Probe, schedules: Sequence[Schedule]) -> Outcome:
+    inventory = engine.inventory
+    engine.project.call("setoption", Option.ACCURACY, 1e-5)
+    for tank in inventory.tanks:
+        level = tank.initial_level + (-1e-6 if tank.initial_level > tank.min_level + DRY_MARGIN else 1e-6)
+        engine.project.set_node_value(inventory.nodes[tank.name], Node.INITIAL_LEVEL, level / inventory.units.length)
+    return Outcome.join([engine.run(schedule, nodes=()).outcome(probe) for schedule in schedules])
 
 
 def owa_function(library: ctypes.CDLL, name: str, *arguments: type) -> Callable[..., int]:
@@ -167,8 +176,7 @@ def measure(name: str, folder: Path, count: int) -> list[object]:
     probe = Probe(HOURS, meters=(pumps,), max_chatter=max_chatter(len(full.inventory.tanks), DAY))
     with Engine(network, DAY, pumps) as engine:
         (schedules, expected), prices = clean_schedules(engine, probe, count), hourly_prices(engine)
-        engine.project.call("setoption", Option.ACCURACY, 1e-5)
-        tight = Outcome.join([engine.run(schedule, nodes=()).outcome(probe) for schedule in schedules])
+        nudged = nudged_outcome(engine, probe, schedules)
     batch, owa = Batch.of(schedules, pumps), owa_runner(network, pumps)
     (one, notice), (two, _) = (open_evaluator(network, pumps, probe, workers=workers) for workers in (1, 2))
     assert notice is None, notice
@@ -184,7 +192,7 @@ def measure(name: str, folder: Path, count: int) -> list[object]:
         f"{both / compiled:.2f}x",
         f"{np.median(level) * 1000:.3f} / {level.max() * 1000:.1f}",
         f"{np.median(cost):.5%} / {cost.max():.3%}",
-        f"{close:.1%} ({errors(tight, expected, prices)[2]:.1%})",
+        f"{close:.1%} ({errors(nudged, expected, prices)[2]:.1%})",
     ]
 
 

@@ -65,7 +65,7 @@ def _declare() -> tuple[Any, Path | None]:
         if version:
             simulation.simulate(block, offsets, times, settings, results, totals)
 
-    function = numba.njit(entry, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    function: Any = numba.njit(nogil=True, error_model="numpy")(entry)
     try:
         function.enable_caching()  # beside the sources, or if those are read-only in the user's cache folder
     except RuntimeError:  # nowhere to write

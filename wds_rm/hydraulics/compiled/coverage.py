@@ -29,13 +29,12 @@ def uncovered_features(engine: Engine) -> Iterator[str]:
         if control.node is not None and inventory.node_kinds[control.node] == NodeKind.RESERVOIR
     ]
     leaking = np.flatnonzero(project.link_values(Link.LEAK_AREA) + project.link_values(Link.LEAK_EXPANSION))
-    for what, links in (
-        ("the rule that acts on link", ruled),
-        ("the control by a reservoir's level of link", watched),
-        ("the leakage of pipe", leaking),
-        *((name, np.flatnonzero(inventory.link_kinds == kind)) for kind, name in _VALVES.items()),
-    ):
-        if len(links):
-            yield f"{what} '{inventory.link_names[links[0]]}'"
+    found = {
+        "the rule that acts on link": ruled,
+        "the control by a reservoir's level of link": watched,
+        "the leakage of pipe": leaking.tolist(),
+        **{name: np.flatnonzero(inventory.link_kinds == kind).tolist() for kind, name in _VALVES.items()},
+    }
+    yield from (f"{what} '{inventory.link_names[links[0]]}'" for what, links in found.items() if links)
     if project.read("getdemandmodel", returns="iddd")[0]:
         yield "pressure-driven demand"

@@ -132,7 +132,7 @@ class _Reader:
 
     def _emitters(self) -> list[rows.Link]:
         emitters = []
-        for position in np.flatnonzero(self.project.node_values(Node.EMITTER)):
+        for position in np.flatnonzero(self.project.node_values(Node.EMITTER)).tolist():
             outlet = rows.Node(head=self.inventory.elevations[position])
             emitters.append(elements.make_emitter(self.project, self.units, position, self.nodes[position], outlet))
             self.attached[self.nodes[position]].append(emitters[-1])

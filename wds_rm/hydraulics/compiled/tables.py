@@ -133,7 +133,7 @@ class _RowType(_HandleType):
 
 class _ListType(_HandleType, types.IterableType):
     @property
-    def iterator_type(self) -> types.Type:
+    def iterator_type(self) -> Any:
         return _Cursor(f"Cursor({self})", _RowType(self.kind, self.one_lane))
 
 
@@ -146,7 +146,7 @@ for _kind in (_RowType, _ListType):
 register_model(_Cursor)(lambda manager, kind: models.PrimitiveModel(manager, kind, _HANDLE.as_pointer()))
 
 
-def root_reader(kind: type[Row]) -> Callable[[Floats], Any]:
+def root_reader(kind: type[Row]) -> Any:
     """A function with which compiled code gets the root of a packed block."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: list[ir.Value]) -> ir.Value:
@@ -160,7 +160,7 @@ def root_reader(kind: type[Row]) -> Callable[[Floats], Any]:
 class _FieldTypes(AttributeTemplate):
     key = _RowType
 
-    def generic_resolve(self, row: _RowType, name: str) -> types.Type:
+    def generic_resolve(self, row: _RowType, name: str) -> types.Type:  # type: ignore[override]
         field = _layout(row.kind)[0][name]
         if field.kind == "Lanes":
             return types.float64 if row.one_lane else lanes_type

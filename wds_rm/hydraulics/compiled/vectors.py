@@ -31,7 +31,7 @@ _FUSABLE = ("contract",)
 # Without wrappers, reference counts and checks for division by zero, functions compile and run much faster.
 _njit = partial(numba.njit, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
 compiled, inlined = _njit(), _njit(forceinline=True)
-# For long functions with one caller. Each level of calls has LLVM work through all the code below it again, unless it is pasted in.
+# For long functions with one caller: unless they are pasted in, LLVM works through all the code below them again.
 pasted = _njit(inline="always")
 
 
@@ -48,7 +48,7 @@ class _LanesType(_Vector):
 
 class _MaskType(_Vector, types.IterableType):
     @property
-    def iterator_type(self) -> types.Type:
+    def iterator_type(self) -> Any:
         return _TrueLanes("TrueLanes", types.intp)
 
 
@@ -74,7 +74,7 @@ def _broadcast(context: Any, builder: ir.IRBuilder, source: types.Type, _: types
 def _define(function: Callable, result: types.Type, operands: tuple[_Vector, ...], emit: Callable) -> None:
     """Let compiled code call `function` on vectors, with numbers in place of some Lanes."""
 
-    def typer(*given: types.Type) -> types.Type | None:
+    def typer(*given: types.Type) -> Any:
         ours = function.__module__ == __name__ or any(isinstance(kind, _Vector) for kind in given)
         return result(*operands) if ours else None
 
@@ -170,15 +170,8 @@ _WORDS = ir.VectorType(ir.IntType(32), LANES)
 _MANTISSA_BITS = 23
 _ROOT_HALF_BITS = 0x3F3504F3
 _ROUNDER = 1.5 * 2**_MANTISSA_BITS  # adding it leaves the nearest integer in the lowest bits
-_LOG2 = (
-    1.4426965,
-    -0.72136018,
-    0.48061313,
-    -0.35952446,
-    0.29611956,
-    -0.26796387,
-    0.16818659,
-)  # log2(1 + x) / x, for 1 + x from √½ to √2
+# log2(1 + x) / x, for 1 + x from √½ to √2
+_LOG2 = (1.442695, -0.72135293, 0.48091671, -0.36022518, 0.28728888, -0.24927182, 0.23265258, -0.14275973)
 _EXP2 = (1.0000001, 0.69314719, 0.24022107, 0.055503571, 0.0096760319, 0.0013390863)  # 2^x, for x from -½ to ½
 
 
