@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,14 +38,13 @@ def add_bills(first: Bill, second: Bill) -> Bill:
 
 @dataclass(eq=False)
 class Account:
-    """In SI. Arrays have a row for each hour."""
+    """In SI. The first four have a row for each hour."""
 
     cost: Floats  # the total
     kwh: Floats
     demand: Floats  # m³
     levels: Floats  # [hour, tank], at its end
-    lowest: Floats  # [hour, tank]
-    highest: Floats
+    lowest: Floats  # [tank], over all hours
     carried: Floats  # as in a Run
     bill: Bill = NO_BILL
     months: dict[str, Bill] = field(default_factory=dict)
@@ -82,8 +82,11 @@ class Books:
         self._was_scheduled = False
         inventory = judge.network.inventory
         self.account = Account(
-            *np.zeros((3, hours)),
-            *np.zeros((3, hours, len(inventory.tanks))),
+            cost=np.zeros(hours),
+            kwh=np.zeros(hours),
+            demand=np.zeros(hours),
+            levels=np.zeros((hours, len(inventory.tanks))),
+            lowest=np.full(len(inventory.tanks), np.inf),
             carried=np.zeros((2, len(inventory.links))),
             changes={link: [] for link in links},
         )
@@ -96,20 +99,12 @@ class Books:
         self.ledger = self.ledger.after(terms, followed, run, bill)
 
         month = self._calendar.month_of(self._calendar.local(start).date())
-        account.bill, account.months[month] = (
-            add_bills(account.bill, bill),
-            add_bills(account.months.get(month, NO_BILL), bill),
-        )
-        account.cost[hour], account.kwh[hour], account.demand[hour] = (
-            bill.total_cost,
-            bill.kwh,
-            run.durations @ run.demand,
-        )
-        account.levels[hour], account.lowest[hour], account.highest[hour] = (
-            run.levels[-1],
-            run.levels.min(0),
-            run.levels.max(0),
-        )
+        account.months[month] = add_bills(account.months.get(month, NO_BILL), bill)
+        account.bill = add_bills(account.bill, bill)
+        account.cost[hour], account.kwh[hour] = bill.total_cost, bill.kwh
+        account.demand[hour], account.levels[hour] = run.durations @ run.demand, run.levels[-1]
+        account.lowest = np.minimum(account.lowest, run.levels.min(axis=0))
+        assert run.carried is not None
         account.carried += run.carried
         self._sort_by_price(run, terms.rates)
         for link, rows in account.changes.items():
@@ -148,7 +143,7 @@ def _joined(runs: Sequence[Run]) -> Run:
     starts = np.cumsum([0, *(run.horizon for run in runs)])
     runs = [replace(run, times=run.times + start) for run, start in zip(runs, starts, strict=False)]
     by_step = [part.name for part in fields(Run) if isinstance(getattr(runs[0], part.name), np.ndarray)]
-    tables = {
+    tables: dict[str, Any] = {
         name: np.concatenate([*(getattr(run, name)[:-1] for run in runs), getattr(runs[-1], name)[-1:]])
         for name in by_step
         if name != "carried"

@@ -10,6 +10,7 @@ import numpy as np
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.hydraulics.engine import CUT_OFF
 from wds_rm.hydraulics.run import Run
+from wds_rm.operation.plant import PlantState, links_shut_by
 from wds_rm.operation.simulated import SimulatedPlant
 from wds_rm.operation.world import World
 from wds_rm.study.schedule import Schedule
@@ -47,7 +48,7 @@ class Driver:
         for attempt, longest in enumerate(_LONGEST_DELAYS if self._was_sound and before.second < _LAST_REPEAT else ()):
             if plan is None or _is_sound(run):
                 break
-            late = self._delayed(plan, before.settings, longest, np.random.default_rng([before.second, attempt]))
+            late = self._delayed(plan, before, longest, np.random.default_rng([before.second, attempt]))
             if late == command:  # nothing switches
                 break
             self._rewind()
@@ -60,13 +61,15 @@ class Driver:
         self.books.enter(run, command)
         self._was_sound = _is_sound(run)
 
-    def _delayed(self, plan: Schedule, settings: dict[str, float], longest: int, rng: np.random.Generator) -> Schedule:
+    def _delayed(self, plan: Schedule, state: PlantState, longest: int, rng: np.random.Generator) -> Schedule:
         """All of a decision's switches by the same time, so that no run or rest gets shorter."""
-        rows = dict(plan.changes)
+        rows, shut = dict(plan.changes), links_shut_by(self._world.known.inventory, state.out_of_service)
         for decision in self._world.terms.decisions:
-            delay = 0 if decision.out_of_service else int(rng.choice(range(longest, 0, -_DELAY_STEP)))
+            if decision.out_of_service or decision.link in shut:
+                continue
+            delay = int(rng.choice(range(longest, 0, -_DELAY_STEP)))
             for link in {decision.link, *(other.link for other in decision.companions)} & set(rows):
-                rows[link] = ((0, settings[link]), *((second + delay, setting) for second, setting in rows[link]))
+                rows[link] = ((0, state.settings[link]), *((second + delay, x) for second, x in rows[link]))
         return Schedule.from_rows(rows).between(0, HOUR)
 
     def _rewind(self) -> None:

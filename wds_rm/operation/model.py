@@ -14,10 +14,11 @@ from wds_rm.operation.margins import safe_bands
 from wds_rm.operation.plant import PlantState, links_shut_by
 from wds_rm.operation.restart import Restart, with_bursts
 from wds_rm.skeletonize.reduce import reduce_network
+from wds_rm.study.habits import as_setting
 from wds_rm.study.resolve import resolve_terms
-from wds_rm.study.schedule import Schedule
+from wds_rm.study.schedule import CLOSED, Schedule
 from wds_rm.study.schema import Study
-from wds_rm.study.terms import Terms
+from wds_rm.study.terms import Decision, Terms
 from wds_rm.validation.judge import Judge, Verdict
 
 WEEK = 7 * DAY  # of today's controls: one day from the file's levels seldom shows their worst
@@ -25,7 +26,7 @@ WEEK = 7 * DAY  # of today's controls: one day from the file's levels seldom sho
 
 class PlantModel:
     def __init__(self, network: Network, study: Study, state: PlantState, seed: int) -> None:
-        self._tanks = network.inventory.tank_names
+        self._inventory = network.inventory
         self._shut = links_shut_by(network.inventory, state.out_of_service)
         self._idle_tanks = set(state.out_of_service).difference(network.inventory.links)
         terms = self.restrict(resolve_terms(study, network, horizon=WEEK))
@@ -46,21 +47,25 @@ class PlantModel:
         self.bands = {tank: band for tank, band in bands.items() if tank not in self._idle_tanks}
 
     def restrict(self, terms: Terms) -> Terms:
-        """Without what is out of service, and without end levels: the plant goes on after the horizon."""
-        decisions = tuple(
-            replace(decision, companions=tuple(c for c in decision.companions if c.link not in self._shut))
-            for decision in terms.decisions
-            if decision.link not in self._shut
-        )
+        """With what is out of service held shut, and without end levels: the plant goes on after the horizon."""
+        decisions = tuple(self._restricted(decision, terms.horizon) for decision in terms.decisions)
         limits, idle = terms.limits, self._idle_tanks
         limits = replace(
             limits,
             min_level={tank: level for tank, level in limits.min_level.items() if tank not in idle},
             max_level={tank: level for tank, level in limits.max_level.items() if tank not in idle},
             level_targets=tuple(target for target in limits.level_targets if target.tank not in idle),
-            end_level=dict.fromkeys(self._tanks, -math.inf),
+            end_level=dict.fromkeys(self._inventory.tank_names, -math.inf),
         )
         return replace(terms, decisions=decisions, limits=limits)
+
+    def _restricted(self, decision: Decision, horizon: int) -> Decision:
+        """A link that is shut stays a decision, so that its companions, such as a bypass, are set to match."""
+        decision = replace(decision, companions=tuple(c for c in decision.companions if c.link not in self._shut))
+        if decision.link not in self._shut:
+            return decision
+        off = as_setting(self._inventory.kind_of(decision.link), CLOSED)
+        return replace(decision, off=off, out_of_service=((0, horizon),))
 
 
 def judge_reduced(network: Network, terms: Terms, schedule: Schedule | None) -> Verdict:

@@ -197,8 +197,6 @@ class Planner:
         return Reference(day=day, condition=now.state.condition, schedule=schedule, levels=levels, bands=bands), verdict
 
     def _search(self, now: _Moment, network: Network, terms: Terms, start: Schedule, size: int) -> Schedule:
-        if not terms.decisions:
-            return Schedule({})
         effort = replace(
             self._effort,
             seed=int(np.random.SeedSequence([self._effort.seed, now.state.second, size]).generate_state(1)[0]),

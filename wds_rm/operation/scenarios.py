@@ -28,6 +28,7 @@ Save = Callable[[int, Checkpoint], None]
 
 
 def study_of(scenario: Scenario, study: Study) -> Study:
+    """Set points are tuned only for the study itself."""
     changes = {name: value for name, value in scenario if value is not None and name != "name"}
     own = {name: changes.pop(name) for name in ("demand_growth_pct", "forecast_error_pct") if name in changes}
     return study.model_copy(

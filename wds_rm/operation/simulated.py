@@ -16,7 +16,7 @@ from wds_rm.networks.codes import SET_CLOSED, SET_OPEN, Count, Link, LinkKind, R
 from wds_rm.networks.network import Network
 from wds_rm.networks.toolkit import EpanetError
 from wds_rm.operation.plant import PlantState, links_shut_by, switched_links
-from wds_rm.study.schedule import CLOSED, OPEN, Schedule
+from wds_rm.study.schedule import CLOSED, OPEN, Changes, Schedule
 
 _FRESH_FLOWS = 10
 _UNBALANCED = 1
@@ -119,7 +119,7 @@ class SimulatedPlant:
         """Leave EPANET with the controls that hold from now up to `until`."""
         state = self.read()
         shut = {link: state.settings[link] for link in links_shut_by(self._inventory, state.out_of_service)}
-        commands = {link: ((0, setting),) for link, setting in self._shut.items()}
+        commands: dict[str, Changes] = {link: ((0, setting),) for link, setting in self._shut.items()}
         commands |= self._schedule.between(self.second - self._schedule_start, until - self._schedule_start).changes
         commands |= dict.fromkeys(shut, ((0, CLOSED),))
         self._take({*self._schedule.links, *shut})

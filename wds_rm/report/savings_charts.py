@@ -98,6 +98,6 @@ def tank_envelopes(findings: SavingsFindings) -> list[Panel]:
                 axes.axhline(limit / units.length, **style.LIMIT.line)
             axes.set_xticks(hours[::6], [f"{hour:02d}:00" for hour in hours[::6]])
             axes.set_xlim(0, 24)
-        lowest = findings.main.replanned.account.lowest[:, i].min() / units.length
+        lowest = findings.main.replanned.account.lowest[i] / units.length
         panels.append(Panel(tank.name, f"level, {units.length_name}; lowest {lowest:.2f}", drawn.svg))
     return panels

@@ -95,11 +95,13 @@ class SavingsFindings:
             remarks.append("Today's controls pump nothing, so there is no saving to give. Add set points to the study.")
         elif stored := on_stored_water(saving, self.world.known.inventory.units, self.amount):
             remarks.append(stored)
-        if main.baseline.faults:
+        if main.baseline.faults and saving.net_pct is not None:
             first = self.faults(main.baseline)[0]
             remarks.append(f"Today's controls break limits themselves, so their cost is a rough yardstick: {first}.")
         if hours := len(main.replanned.account.fallback_hours):
             remarks.append(f"In {hours} of {24 * main.days} hours no plan was feasible, and the set points took over.")
+        if self.world.study.savings.tune_set_points and not (main.set_points and main.set_points[1].saving.net > 0):
+            remarks.append("No set points were found that cost less than today's controls.")
         if len(shares := [x for case in self.cases if (x := case.replanned.saving.net_pct) is not None]) > 1:
             remarks.append(f"Over the scenarios, the saving is from {percent(min(shares))} to {percent(max(shares))}.")
         return remarks
