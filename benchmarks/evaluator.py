@@ -4,7 +4,8 @@ Both get the same reduced model and the same unrelated random schedules of all p
 5-minute grid), and simulate each for a whole day. Only schedules that EPANET solves cleanly are used: balanced at
 every step, no tank dry, and no more chatter than a feasible schedule may have. EPANET keeps the file's Accuracy.
 It is driven from compiled code, with no Python between its steps, and is asked only for tank heads and pump power.
-Each time is the shortest of several passes, taken in turn.
+Each time is the shortest of several passes, taken in turn. Two cores are compared with one on the batch eight times
+over, which gives the operating system time to spread the threads.
 
 The errors are the largest hourly level difference and the difference in cost of each schedule, under the file's
 prices or else a flat one. "Own" is the share of schedules on which EPANET stays that close to itself when every
@@ -181,7 +182,8 @@ def measure(name: str, folder: Path, count: int) -> list[object]:
     (one, notice), (two, _) = (open_evaluator(network, pumps, probe, workers=workers) for workers in (1, 2))
     assert notice is None, notice
     assert np.median(np.abs(owa(batch) / expected.kwh.sum(axis=(1, 2)) - 1)) < 1e-4, "the two EPANET builds differ"
-    epanet, compiled, both = days_per_second((owa, one.evaluate, two.evaluate), batch)
+    epanet, compiled = days_per_second((owa, one.evaluate), batch)
+    alone, both = days_per_second((one.evaluate, two.evaluate), Batch.of(schedules * 8, pumps))
     level, cost, close = errors(one.evaluate(batch), expected, prices)
     return [
         name,
@@ -189,7 +191,7 @@ def measure(name: str, folder: Path, count: int) -> list[object]:
         f"{epanet:,.0f}",
         f"{compiled:,.0f}",
         f"{compiled / epanet:.1f}x",
-        f"{both / compiled:.2f}x",
+        f"{both / alone:.2f}x",
         f"{np.median(level) * 1000:.3f} / {level.max() * 1000:.1f}",
         f"{np.median(cost):.5%} / {cost.max():.3%}",
         f"{close:.1%} ({errors(nudged, expected, prices)[2]:.1%})",
