@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 
 import highspy
@@ -9,8 +10,6 @@ import numpy as np
 
 from wds_rm.common.arrays import Floats, Ints
 from wds_rm.ga.moves import Moves
-
-import os
 
 
 def K(name, default):

@@ -23,7 +23,7 @@ def K(name, default):
 
 
 _COMBINATIONS = K("COMB", 24)
-_MAX_BEAM_MOVES = 250
+_MANY_MOVES = 250
 _CHUNK = 512  # genomes scored between two looks at the clock
 _PENALTY = K("PEN", 0.5)
 
@@ -170,12 +170,13 @@ class Descent:
     def _try_together(self, genome: Genome, effects: Effects, width: int) -> None:
         moves: Moves = effects.moves
         plans = []
-        if width > 1 or len(moves) > _MAX_BEAM_MOVES:
+        if width > 1 or len(moves) > _MANY_MOVES:
             plans.append(by_linear_program(effects, self._rng))
-        if width <= K("BW", 1) and len(moves) <= _MAX_BEAM_MOVES:
+        if width == 1:
             plans.append(by_beam(effects, _COMBINATIONS, self._rng))
         genomes = moves.applied(genome, np.vstack(plans))
-        genomes = genomes[self._grid.allows(genomes)]
+        for i in np.flatnonzero(~self._grid.allows(genomes)):
+            genomes[i] = self._grid.repair(genomes[i])
         scores = self._score(genomes)
         self._consider(genomes, scores)
 

@@ -80,7 +80,9 @@ class Evolution:
         self.typical_cost = float(np.median([abs(candidate.cost) for candidate in sounder_half])) or 1.0
         self.elite = self._survivors(candidates)
         self._report(self.best)
-        first = min(candidates, key=lambda candidate: candidate.cost / self.typical_cost + candidate.fitness.values[0])
+        first = min(
+            candidates, key=lambda candidate: candidate.cost / self.typical_cost + candidate.fitness.values[0] / 4
+        )
         descent = Descent(self._scorer, self._allowance, self._rng, self.typical_cost, on_step=self._report)
         self._admit([descent.improve(first.genome, self._scorer.grid.hour) if self._allowance.left > 0 else first])
 
@@ -93,11 +95,11 @@ class Evolution:
         self._stalled = 0 if _gains_on(self._population[0], leader) else self._stalled + 1
         self.idle = 0 if _gains_on(self.best, record) else self.idle + 1
 
-    def rescore(self, scorer: Scorer) -> None:
-        """Go on with another model, or with what has been learnt about this one."""
+    def rescore(self, scorer: Scorer, newcomer: Genome) -> None:
+        """Go on with another model, or with what has been learnt about this one, and with one more genome."""
         self._scorer, self._dead_ends = scorer, set()
         self.elite, self._population = (
-            self._survivors(self._scored([candidate.genome for candidate in group]))
+            self._survivors(self._scored([newcomer, *(candidate.genome for candidate in group)]))
             for group in (self.elite, self._population)
         )
 

@@ -73,9 +73,9 @@ class _Search:
         evolution.begin(self._seeds)
         open_ended, next_check = effort.time_limit is None and effort.evaluations is None, 0
         while self._searching.left > 0 and not (open_ended and evolution.idle >= _PATIENCE):
-            if self._searching.used >= next_check:
+            if self._searching.used > next_check:
                 self._check_best()
-                next_check = self._searching.used * (1.2 if self._doubts else 3)
+                next_check = self._searching.used * (1.2 if self._doubts else 2)
             else:
                 evolution.advance()
         self.whole.used += self._searching.used
@@ -88,9 +88,13 @@ class _Search:
 
     def _check_best(self) -> None:
         """Learn from the full model while there is still time to act on it."""
-        evolution, proxy = self.evolution, self._proxy
-        self.settler.settle(evolution.best.genome, self._searching, self._rng, evolution.typical_cost)
-        self._doubts = self._doubts + 1 if evolution.best.feasible and not self.settler.verdict.feasible else 0
+        evolution, proxy, settler = self.evolution, self._proxy, self.settler
+        if evolution.best.fitness.values >= settler.rank:
+            return
+        settler.settle(evolution.best.genome, self._searching, self._rng, evolution.typical_cost)
+        self._doubts = self._doubts + 1 if evolution.best.feasible and not settler.verdict.feasible else 0
         if self._doubts >= _DOUBTS and proxy.is_reduced:
             proxy.use_full_model()
-        evolution.rescore(proxy.scorer)
+        if settler.verdict.feasible:
+            proxy.calibrate(settler.genome, settler.verdict.run)
+        evolution.rescore(proxy.scorer, settler.genome)

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from wds_rm.common.arrays import Floats
 from wds_rm.ga.grid import Genome, Grid
 from wds_rm.ga.scoring import FAR, Scorer, Scores, Yardstick, search_marks
 from wds_rm.ga.watch import gauge, named_junctions, near_limit, one_per_district
@@ -98,22 +97,18 @@ class Proxy:
         yardstick = self.scorer.yardstick
         return yardstick.measure(run.outcome(self._probe(yardstick, None)), np.zeros(1, dtype=int))
 
-    def calibrate(self, genome: Genome, run: Run) -> Floats:
-        """What must be added to a genome's margins to give those of its run on the full model.
-
-        The part for pressures is kept for all genomes: the head lost on the way to an eliminated junction is much the
-        same under any schedule, which a tank's error is not.
-        """
+    def calibrate(self, genome: Genome, run: Run) -> None:
+        """Shift every margin by what the full model's run of this genome adds to it."""
         scorer = self.scorer
         true, searched = self.true_scores(run), Scorer(self.grid, scorer.yardstick, scorer.evaluator)(genome[None])
-        sound = (true.margins > -FAR) & (searched.margins > -FAR) & run.finished & (searched.breakdown[0] < 1)
-        correction = ((true.margins - searched.margins) * sound)[0]
+        if searched.breakdown[0] >= 1:
+            return
         # A level stops at the tank's wall in EPANET, so a replay cannot show by how much it would have gone beyond.
         walls = scorer.yardstick.is_wall
         if (true.margins[0, walls] < 0).any() and (searched.margins[0, walls] >= 0).all():
             self._clearance = min(max(2 * self._clearance, _FIRST_CLEARANCE), _MOST_CLEARANCE)
-        self.scorer = scorer.corrected(correction * scorer.yardstick.is_pressure - self._clearance * walls)
-        return correction - self._clearance * walls
+        comparable = (true.margins > -FAR) & (searched.margins > -FAR)
+        self.scorer = scorer.corrected(((true.margins - searched.margins) * comparable)[0] - self._clearance * walls)
 
 
 def _wait_for_compiler(effort: Effort) -> bool:

@@ -66,7 +66,6 @@ class Yardstick:
 
         self.millimetre: Floats = spread([1e-3 / check.scale for check in self._checks])
         self._allowance = spread([check.tolerance / 2 / check.scale for check in self._checks])
-        self.is_pressure = spread([c.kind in (Kind.MIN_PRESSURE, Kind.MAX_PRESSURE) for c in self._checks]) > 0
         self.is_wall = spread([c.kind in (Kind.DRY, Kind.FULL) for c in self._checks]) > 0
         self.is_end = spread([c.kind == Kind.END_LEVEL for c in self._checks]) > 0
 

@@ -8,10 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from wds_rm.ga.breakdowns import first_breakdown, nudges
 from wds_rm.ga.descent import Allowance, Descent
 from wds_rm.ga.grid import Genome
 from wds_rm.ga.proxy import Proxy
-from wds_rm.ga.taboos import learn_taboo
+from wds_rm.ga.scoring import Scorer
+from wds_rm.ga.taboos import taboo_at
 from wds_rm.validation.faults import Fault, Kind
 from wds_rm.validation.judge import Judge, Verdict
 from wds_rm.validation.plan import Effort
@@ -19,8 +21,9 @@ from wds_rm.validation.quality import quality_faults
 from wds_rm.validation.saving import objective
 
 _ROUNDS = 8
-_SHARE_PER_ROUND = 0.35
 _ROUNDS_ONCE_FEASIBLE = 3
+_SHARE_PER_ROUND = 0.35
+_BREAKDOWNS = 4
 
 
 class Settler:
@@ -31,44 +34,65 @@ class Settler:
         self._settled: set[bytes] = set()
         self.rank = (math.inf, math.inf)  # the best verdict's violation and cost
         self.replays = 0
-        self.verdict = self.replay(first)
+        self.genome, self.verdict = first, self.replay(first)
 
     def replay(self, genome: Genome) -> Verdict:
-        proxy = self._proxy
-        verdict = self._judge.replay(proxy.grid.schedule(genome))
+        verdict = self._judge.replay(self._proxy.grid.schedule(genome))
         self.replays += 1
-        proxy.watch_failures(verdict)
-        if taboo := learn_taboo(proxy.grid, genome, verdict):
-            proxy.scorer = replace(proxy.scorer, taboos=(*proxy.scorer.taboos, taboo))
         violation = 0.0
         if not verdict.feasible:
-            violation = 1e-9 + proxy.true_scores(verdict.run).violation[0] + _quality_miss(verdict.faults)
+            violation = 1e-9 + self._proxy.true_scores(verdict.run).violation[0] + _quality_miss(verdict.faults)
         if (rank := (violation, objective(verdict.bill, self._judge.terms.rates))) < self.rank:
-            self.rank, self.verdict = rank, verdict
+            self.rank, self.verdict, self.genome = rank, verdict, genome
         return verdict
 
     def settle(self, genome: Genome, allowance: Allowance, rng: np.random.Generator, typical_cost: float) -> None:
         """Replay, improve on the searched model as the replay corrects it, and repeat until the two agree."""
         proxy, misses = self._proxy, 0
+        scorer = proxy.scorer
         for round_number in range(1, _ROUNDS + 1):
             if genome.tobytes() in self._settled:
                 return
             self._settled.add(genome.tobytes())
-            taboos = len(proxy.scorer.taboos)
-            verdict = self.replay(genome)
-            if _quality_miss(verdict.faults):  # slow to simulate, so left out until it proves to matter
-                proxy.scorer = replace(proxy.scorer, other_misses=self._simulated_quality_miss)
-            correction = proxy.calibrate(genome, verdict.run)
+            genome, verdict = self._past_breakdowns(genome, scorer, rng)
+            breakdown = first_breakdown(verdict)
+            self._learn(genome, verdict, breakdown)
             if allowance.left <= 0 or (verdict.feasible and round_number >= _ROUNDS_ONCE_FEASIBLE):
                 return
-            broke_down = len(proxy.scorer.taboos) > taboos
-            misses += not (verdict.feasible or broke_down)
+            misses += not verdict.feasible and breakdown is None
             # With no feasible schedule in hand, a safe one matters more than the last millimetre.
-            safety = proxy.scorer.yardstick.millimetre * (2**misses - 1 if self.verdict.feasible else 2**misses)
-            part = allowance.part(_SHARE_PER_ROUND)
-            descent = Descent(proxy.scorer.corrected(correction - safety), part, rng, typical_cost)
-            genome = descent.improve(genome, proxy.grid.hour if broke_down else max(proxy.grid.hour // 4, 1)).genome
+            safety = proxy.scorer.yardstick.millimetre * (2**misses - self.verdict.feasible)
+            scorer, part = proxy.scorer.corrected(proxy.scorer.correction - safety), allowance.part(_SHARE_PER_ROUND)
+            width = max(proxy.grid.hour // 4, 1) if breakdown is None else proxy.grid.hour
+            genome = Descent(scorer, part, rng, typical_cost).improve(genome, width).genome
             allowance.used += part.used
+
+    def _past_breakdowns(self, genome: Genome, scorer: Scorer, rng: np.random.Generator) -> tuple[Genome, Verdict]:
+        """Replay a genome, or if EPANET loses its way on it, a close variant on which it gets further."""
+        verdict = self.replay(genome)
+        for _ in range(_BREAKDOWNS):
+            if (second := first_breakdown(verdict)) is None:
+                break
+            for nudged in nudges(scorer, genome, second, rng):
+                if self._effort.remaining <= 0:
+                    return genome, verdict
+                other = self.replay(nudged)
+                if (later := first_breakdown(other)) is None or later > second + 2 * scorer.grid.step:
+                    genome, verdict = nudged, other
+                    break
+            else:
+                break
+        return genome, verdict
+
+    def _learn(self, genome: Genome, verdict: Verdict, breakdown: int | None) -> None:
+        proxy = self._proxy
+        proxy.watch_failures(verdict)
+        if breakdown is not None:
+            proxy.scorer = replace(proxy.scorer, taboos=(*proxy.scorer.taboos, taboo_at(proxy.grid, genome, breakdown)))
+        else:
+            proxy.calibrate(genome, verdict.run)
+        if _quality_miss(verdict.faults):  # slow to simulate, so left out until it proves to matter
+            proxy.scorer = replace(proxy.scorer, other_misses=self._simulated_quality_miss)
 
     def _simulated_quality_miss(self, genome: Genome) -> float:
         if self._effort.remaining <= 0:

@@ -1,0 +1,61 @@
+"""Replays in which EPANET loses its way on the full model, though the searched model showed no trouble.
+
+Its solver can go round in circles among check valves when a pump starts, and then leaves a step unbalanced or a zone
+cut off. No correction of a margin cures that. It is largely chance, so a slightly different schedule often gets through.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import chain, zip_longest
+
+import numpy as np
+
+from wds_rm.ga.grid import Genome
+from wds_rm.ga.moves import list_moves
+from wds_rm.ga.scoring import Scorer
+from wds_rm.hydraulics.engine import CUT_OFF
+from wds_rm.hydraulics.interface import CHATTER_STEP
+from wds_rm.validation.faults import Kind
+from wds_rm.validation.judge import Verdict
+
+_NUDGES = 4  # of each kind
+
+
+def first_breakdown(verdict: Verdict) -> int | None:
+    """The second at which EPANET first lost its way in a replay, unless a tank had run dry by then."""
+    run, seconds, dry = verdict.run, [], math.inf
+    for fault in verdict.faults:
+        if fault.kind == Kind.DRY:
+            dry = min(dry, fault.second)
+        elif fault.kind == Kind.CHATTER:
+            seconds.append(int(np.median(run.times[:-1][np.diff(run.times) <= CHATTER_STEP])))
+        elif fault.kind in (Kind.UNBALANCED, Kind.STOPPED):
+            seconds.append(fault.second)
+        elif fault.kind == Kind.MIN_PRESSURE and fault.value < -CUT_OFF:
+            seconds.append(int(run.times[np.argmax(run.heads[:, run.nodes.index(fault.element)] < -CUT_OFF)]))
+    return min((second for second in seconds if second < dry), default=None)
+
+
+def nudges(scorer: Scorer, genome: Genome, second: int, rng: np.random.Generator) -> list[Genome]:
+    """Close variants to try: some switches at `second` moved by a slot, or one earlier switch that matters little."""
+    grid, slot = scorer.grid, second // scorer.grid.step
+    moves = list_moves(grid, genome, 1, with_new_spells=False)
+    # Starting sooner and stopping later keeps the tanks safe.
+    adds = moves.gene > genome[moves.decision, moves.spans(moves.length)[0]]
+    staggered = moves.applied(genome, (rng.random((2 * _NUDGES, len(moves))) < 0.5) & adds & (moves.anchor == slot) & 1)
+    earlier = moves.applied(genome, np.diag(moves.length)[moves.anchor <= slot])
+    kinds = (
+        _most_harmless(scorer, variants[(variants != genome).any(axis=(1, 2))]) for variants in (staggered, earlier)
+    )
+    return [variant for variant in chain(*zip_longest(*kinds)) if variant is not None]
+
+
+def _most_harmless(scorer: Scorer, variants: np.ndarray) -> np.ndarray:
+    variants = variants[scorer.grid.allows(variants)] if len(variants) else variants
+    if not len(variants):
+        return variants
+    scores = scorer(variants)
+    harm = scores.cost / np.abs(scores.cost).max().clip(1e-9) + 10 * scores.violation
+    # Variants that score alike, such as those of a valve with no flow, would also fail alike.
+    return variants[np.unique(harm.round(7), return_index=True)[1][:_NUDGES]]
