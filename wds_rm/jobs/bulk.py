@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +12,7 @@ from wds_rm.bulk.read import build_model, read_bulk_file
 from wds_rm.common.clock import HOUR, format_elapsed
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath, write_atomic
+from wds_rm.common.spreadsheet import csv_text
 from wds_rm.jobs.interrupt import stopping_on_ctrl_c
 from wds_rm.jobs.setup import prepare_folder
 from wds_rm.jobs.stopwatch import job_start
@@ -108,14 +107,13 @@ class BulkResult:
         return columns
 
     def _write(self, folder: Path) -> None:
-        findings, columns, periods = self._findings, self._period_columns(), io.StringIO()
+        findings, columns = self._findings, self._period_columns()
         times = findings.sequence.times[:-1].tolist()
         schedule = Schedule.from_rows({name: zip(times, x, strict=True) for name, x in findings.settings().items()})
-        writer = csv.writer(periods, lineterminator="\n")
-        writer.writerow(["time", *columns])
+        periods = [["time", *columns]]  # a word stands before each ID, so none is a formula
         for second, *values in zip(findings.model.edges[:-1], *columns.values(), strict=True):
-            writer.writerow([format_elapsed(second), *(f"{value:z.3f}" for value in values)])
-        contents = (schedule_csv(schedule), periods.getvalue(), summary_json(self.summary), bulk_page(findings))
+            periods.append([format_elapsed(second), *(f"{value:z.3f}" for value in values)])
+        contents = (schedule_csv(schedule), csv_text(periods), summary_json(self.summary), bulk_page(findings))
         for name, content in zip(FILES, contents, strict=True):
             write_atomic(folder / name, content)
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import csv
 import datetime as dt
 import hashlib
-import io
 import json
 import math
 import threading
@@ -18,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath, refuse_overwriting, write_atomic
+from wds_rm.common.spreadsheet import csv_text, inert
 from wds_rm.hydraulics.choose import start_compiling
 from wds_rm.jobs.service import check_positive, need_opcua, stopping_on_signals
 from wds_rm.jobs.setup import Setup, prepare_folder, set_up
@@ -178,13 +177,11 @@ class _Session:
                 self._announce(f"Out of date: {error}")
 
     def _actions(self) -> str:
-        text = io.StringIO()
         rows = [
-            (self._page.local(action.time).isoformat(" ", "minutes"), _inert(action.link), action.what)
+            (self._page.local(action.time).isoformat(" ", "minutes"), inert(action.link), action.what)
             for action in self._page.actions(self.controller.status)
         ]
-        csv.writer(text).writerows([("time", "link", "action"), *rows])
-        return text.getvalue()
+        return csv_text([("time", "link", "action"), *rows], line_end="\r\n")
 
     def _summary(self) -> str:
         status, totals = self.controller.status, self.controller.accounts.totals
@@ -221,11 +218,6 @@ def _open_scada(study: Study, folder: Path, zone: dt.tzinfo) -> Scada:
     from wds_rm.operation.live.opcua import OpcUaScada
 
     return OpcUaScada(settings.opcua, settings.read_tags + settings.written_tags, folder, study.file)
-
-
-def _inert(text: str) -> str:
-    """So that a spreadsheet does not take it for a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
 def _table(journal: Journal, name: str) -> pd.DataFrame:

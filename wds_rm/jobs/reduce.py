@@ -12,6 +12,7 @@ import numpy as np
 from wds_rm.common.clock import HOUR
 from wds_rm.common.errors import unknown_name
 from wds_rm.common.files import StrPath, refuse_overwriting, write_atomic
+from wds_rm.common.spreadsheet import inert
 from wds_rm.jobs.fidelity import DATA, PAGE, FidelityResult
 from wds_rm.jobs.setup import Setup, prepare_folder, set_up
 from wds_rm.jobs.summary import provenance
@@ -135,7 +136,7 @@ class ReduceResult:
 
 def _csv(table: pd.DataFrame) -> bytes:
     """For a spreadsheet, which needs the byte-order mark, and must not take an ID for a formula."""
-    guarded = table.replace(r"^([=+\-@])", r"'\1", regex=True)
+    guarded = table.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
     return guarded.to_csv(index=False, float_format="%.6g", lineterminator="\n").encode("utf-8-sig", "replace")
 
 

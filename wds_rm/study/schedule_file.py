@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import re
 
 from wds_rm.common.clock import format_elapsed
 from wds_rm.common.errors import InputError, unknown_name
 from wds_rm.common.files import StrPath
+from wds_rm.common.spreadsheet import csv_text, inert
 from wds_rm.networks.codes import LinkKind
 from wds_rm.networks.inventory import Inventory
 from wds_rm.networks.network import Network
@@ -21,18 +20,14 @@ from wds_rm.study.tables import Cell, Sheet, read_table
 
 _WORDS = {**dict.fromkeys(("open", "on", "true"), OPEN), **dict.fromkeys(("closed", "off", "false"), CLOSED)}
 _TIME_NAME = re.compile(r"(elapsed )?(time|hours?)( (h|hh|hours|mm|ss))*")
-_CALLS_OUT = re.compile(r"[=+\-@].*[(|!\[]")  # a spreadsheet would run this ID as a function or a link
 
 
 def schedule_csv(schedule: Schedule) -> str:
     """IDs are written as they are, except that one which a spreadsheet would run gets an apostrophe before it."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["time", *("'" + link if _CALLS_OUT.match(link) else link for link in schedule.links)])
+    rows = [["time", *(inert(link, calls_only=True) for link in schedule.links)]]
     for second in sorted({0, *(second for changes in schedule.changes.values() for second, _ in changes)}):
-        settings = (schedule.setting_at(link, second) for link in schedule.links)
-        writer.writerow([format_elapsed(second), *map(_spell, settings)])
-    return text.getvalue()
+        rows.append([format_elapsed(second), *(_spell(schedule.setting_at(link, second)) for link in schedule.links)])
+    return csv_text(rows)
 
 
 def _spell(setting: float) -> str:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import csv
 import datetime as dt
-import io
 import math
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +16,7 @@ from pathlib import Path
 from wds_rm.common.clock import DAY
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import read_bytes, write_atomic
+from wds_rm.common.spreadsheet import csv_text, is_formula
 from wds_rm.operation.live.journal import spell_time
 from wds_rm.operation.live.scada import LinkLost, Sample, WriteRefused
 from wds_rm.study.tables import MAX_TABLE_BYTES
@@ -37,7 +37,7 @@ class FolderScada:
     def __init__(self, folder: Path, zone: dt.tzinfo, written: Sequence[str], study_file: str | None) -> None:
         if not folder.is_dir():
             raise InputError(f"there is no folder {folder}", file=study_file, place="operate.folder", cure="Make it.")
-        if risky := [tag for tag in written if tag.lstrip().startswith(("=", "+", "-", "@"))]:
+        if risky := [tag for tag in written if is_formula(tag)]:
             cause = f"a spreadsheet would take tag '{risky[0]}' for a formula"
             raise InputError(cause, file=study_file, place="operate", cure="Give it another name.")
         self._folder, self._zone, self._written = folder, zone, written
@@ -53,12 +53,10 @@ class FolderScada:
 
     def write(self, tag: str, value: float) -> None:
         held = self.read(self._written) | {tag: Sample(value, True, time.time(), None)}
-        text = io.StringIO()
         rows = [(spell_time(sample.measured or 0), name, f"{sample.value:.9g}") for name, sample in held.items()]
-        csv.writer(text).writerows([_COLUMNS, *rows])
         for attempts_left in reversed(range(_WRITE_ATTEMPTS)):
             try:
-                write_atomic(self._folder / COMMANDS, text.getvalue())
+                write_atomic(self._folder / COMMANDS, csv_text([_COLUMNS, *rows], line_end="\r\n"))
                 break
             except InputError as error:
                 if not attempts_left:
