@@ -37,3 +37,15 @@ def test_file_that_would_stop_early_is_made_to_continue():
     assert b"Unbalanced Stop" not in network.data
     assert b"Unbalanced Continue 10" in b" ".join(network.data.split())
     assert len(notices) == 1
+
+
+@pytest.mark.parametrize("name", ["base", "energy_demand_charge", "times_pattern_start"])
+def test_a_tariff_that_changes_inside_a_step_moves_neither_cost_nor_levels(name, tmp_path):
+    tariff = tmp_path / "tariff.csv"
+    tariff.write_text("start,price\n07:20,2\n16:40,-0.5\n22:10,1\n")
+    verdict, network, notices = written(case(name), tariff=tariff)
+    alone = Judge(network, set_up(network).terms).baseline
+    assert alone.bill.total_cost == pytest.approx(verdict.bill.total_cost, rel=1e-6)
+    assert alone.run.levels == pytest.approx(verdict.run.levels, abs=1e-6)
+    assert len(notices) == 1
+    assert "mean price" in notices[0]

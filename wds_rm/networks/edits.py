@@ -74,15 +74,19 @@ def with_out_of_service(network: Network, names: Collection[str]) -> Network:
     return network.edited(document)
 
 
-def with_prices(network: Network, times: Ints, prices: Floats, demand_charge: float) -> Network:
+def with_prices(
+    network: Network, times: Ints, prices: Floats, demand_charge: float, *, keep_steps: bool = False
+) -> Network:
     """Charge `prices` ([row, pump], per kWh) from `times` on, and `demand_charge` per kW of the peak.
 
     The prices cover the network's duration, so set that first. EPANET charges a whole hydraulic step at one price:
     where a change would fall inside a step, the steps are shortened, and the hydraulics then differ slightly.
+    With `keep_steps` they are not, and each pattern period takes the price at its start.
     """
     document, clock = network.document, network.inventory.times
     start = clock[Time.PATTERN_START]
-    step = _align_steps(document, clock, times[1:][np.diff(prices, axis=0).any(axis=1)].tolist())
+    changes = [] if keep_steps else times[1:][np.diff(prices, axis=0).any(axis=1)].tolist()
+    step = _align_steps(document, clock, changes)
     span = math.ceil(max(clock[Time.DURATION], times[-1] + 1) / DAY) * DAY
     periods = np.arange(start // step, math.ceil((start + span) / step))
     in_period = prices[np.searchsorted(times, (periods * step - start).clip(0), side="right") - 1]
