@@ -117,3 +117,9 @@ def test_input_in_the_output_folder_is_refused(tmp_path):
     (tmp_path / "reduced.inp").write_bytes(case().data)
     with pytest.raises(wds_rm.InputError, match="would be overwritten"):
         wds_rm.optimize(tmp_path / "reduced.inp", out=tmp_path, progress=pytest.fail)
+
+
+def test_wntrs_check_reaches_the_result(monkeypatch):
+    monkeypatch.setattr("wds_rm.networks.side_check.wntr_notices", lambda _: ("WNTR differs.",))
+    result = wds_rm.optimize(BASE, **QUICK)
+    assert "WNTR differs." in result.notices

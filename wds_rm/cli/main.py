@@ -22,6 +22,7 @@ from wds_rm.jobs.stopwatch import counting_from_process_start
 
 COMMANDS = ("inspect", "init", "reduce", "optimize", "validate", "savings", "operate", "practice")
 
+_OBJECTS_BETWEEN_SWEEPS = 100_000
 _EPILOG = """Start with: wds-rm optimize NET.inp --out results
 Each command explains its flags: wds-rm optimize --help
 Exit status: 0 done, 2 bad input, 3 infeasible (the results are still written)."""
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # an ID may not fit the console's code page
     if arguments is None:
-        atexit.register(gc.freeze)  # spares a last sweep over the libraries' objects, which counts toward --time-limit
+        _spare_the_collector()
     parser = build_parser()
     args = parser.parse_args(arguments)
     if "run" not in args:
@@ -64,3 +65,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         show_error("stopped by Ctrl-C")
         return status.INTERRUPTED
+
+
+def _spare_the_collector() -> None:
+    """Its sweeps over the libraries' objects, as they load and at the exit, count toward --time-limit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
+    atexit.register(gc.freeze)

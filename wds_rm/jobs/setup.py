@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -13,8 +14,9 @@ from typing import Any
 from wds_rm.common.errors import InputError
 from wds_rm.common.files import StrPath, refuse_overwriting
 from wds_rm.jobs.stopwatch import job_start
-from wds_rm.networks.load import Source, load_network
+from wds_rm.networks.load import Source, load_network, read_network
 from wds_rm.networks.network import Network
+from wds_rm.networks.side_check import checking_with_wntr
 from wds_rm.study.read import load_study
 from wds_rm.study.resolve import resolve_terms
 from wds_rm.study.schema import Study
@@ -39,12 +41,10 @@ class Setup:
 
     def effort(self, progress: Callable[[Progress], None] | None = None) -> Effort:
         """The study's limits on a search, counted from the start of the job."""
-        from loky import cpu_count  # heeds a container's quota, and the limit on processes in Windows
-
         study = self.study
         return Effort(
             seed=study.seed,
-            workers=study.workers or cpu_count(),
+            workers=_workers(study),
             evaluations=study.evaluations,
             time_limit=study.time_limit,
             started=self.started,
@@ -58,6 +58,26 @@ def set_up(network: Source, study: StrPath | Study | None = None, **flags: Any) 
     loaded = load_study(study, **flags)  # before the network, which takes longer
     files = (Path(network),) if isinstance(network, str | PathLike) else ()
     return Setup(load_network(network), loaded, (*files, *loaded.files), started)
+
+
+@contextmanager
+def setting_up(
+    network: Source, study: StrPath | Study | None = None, **flags: Any
+) -> Iterator[tuple[Setup, Callable[[], tuple[str, ...]]]]:
+    """`set_up` for a job against the clock. Also gives a function that waits for the notices of WNTR's check."""
+    if not isinstance(network, str | PathLike):
+        yield set_up(network, study, **flags), tuple
+        return
+    started, loaded = job_start(), load_study(study, **flags)
+    setup = Setup(read_network(network), loaded, (Path(network), *loaded.files), started)
+    with checking_with_wntr(setup.network, spare_core=_workers(loaded) > 1) as wntr_notices:
+        yield setup, wntr_notices
+
+
+def _workers(study: Study) -> int:
+    from loky import cpu_count  # heeds a container's quota, and the limit on processes in Windows
+
+    return study.workers or cpu_count()
 
 
 def prepare_folder(out: StrPath, names: Iterable[str], inputs: Iterable[StrPath]) -> Path:

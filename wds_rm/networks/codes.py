@@ -49,7 +49,6 @@ class Node(IntEnum):
     HEAD = 10
     PRESSURE = 11
     QUALITY = 12
-    INITIAL_VOLUME = 14
     MIXING_MODEL = 15
     DIAMETER = 17
     MIN_VOLUME = 18
@@ -58,13 +57,11 @@ class Node(IntEnum):
     MAX_LEVEL = 21
     MIXING_FRACTION = 22
     BULK_DECAY = 23
-    VOLUME = 24
     MAX_VOLUME = 25
     CAN_OVERFLOW = 26
     IN_CONTROL = 28
     EMITTER_FLOW = 29
     LEAKAGE_FLOW = 30
-    DEMAND_FLOW = 31
     FULL_DEMAND = 32
 
 
@@ -78,7 +75,6 @@ class Link(IntEnum):
     BULK_DECAY = 6
     WALL_DECAY = 7
     FLOW = 8
-    HEAD_LOSS = 10
     STATUS = 11
     SETTING = 12
     POWER_DRAWN = 13

@@ -33,16 +33,26 @@ def load_network(source: Source) -> Network:
     if not isinstance(source, str | os.PathLike):
         return _from_model(source)
     form = _read(source)
+    notices = wntr_notices(form)
+    return replace(form.network, notices=(*form.network.notices, *notices)) if notices else form.network
+
+
+def read_network(path: StrPath) -> Network:
+    """`load_network` without WNTR's check, for a job that makes it on the side."""
+    return _read(path).network
+
+
+def wntr_notices(form: NormalForm) -> tuple[str, ...]:
+    """Load the network into WNTR, and say where EPANET finds that model different."""
     from wds_rm.networks.wntr_model import build_model
 
     try:
         difference = _difference(form, build_model(form))
     except InputError as error:
         difference = f"WNTR cannot hold it ({' '.join(str(error.__cause__).split())})"
-    if difference:
-        notice = f"WNTR's model is not true to this file: {difference}. All results come from the file itself."
-        return replace(form.network, notices=(*form.network.notices, notice))
-    return form.network
+    if not difference:
+        return ()
+    return (f"WNTR's model is not true to this file: {difference}. All results come from the file itself.",)
 
 
 def load_model(path: StrPath) -> WaterNetworkModel:

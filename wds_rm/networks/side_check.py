@@ -1,0 +1,60 @@
+"""Has WNTR check a network in another process, while the job goes on: importing WNTR alone takes over a second."""
+
+from __future__ import annotations
+
+import gc
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from wds_rm.networks.load import wntr_notices
+from wds_rm.networks.network import Network
+from wds_rm.networks.normal_form import NormalForm
+
+_IMPORT_ROOT = Path(__file__).parents[2]
+
+
+@contextmanager
+def checking_with_wntr(network: Network, *, spare_core: bool) -> Iterator[Callable[[], tuple[str, ...]]]:
+    """Gives a function that waits for `wntr_notices`. Where another process would gain nothing, it checks at once."""
+    child = _start(network) if spare_core and "wntr" not in sys.modules else None
+    if child is None:
+        notices = wntr_notices(NormalForm(network))
+        yield lambda: notices
+        return
+    with child:
+        try:
+            yield lambda: _answer(child, network)
+        finally:
+            child.kill()
+
+
+def _start(network: Network) -> subprocess.Popen[bytes] | None:
+    try:
+        with tempfile.TemporaryFile() as question:  # a pipe would block until the other process had started
+            pickle.dump(Network(network.name, network.data, network.encoding), question)
+            question.seek(0)
+            command = [sys.executable, "-m", __name__]
+            return subprocess.Popen(
+                command, cwd=_IMPORT_ROOT, stdin=question, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+            )
+    except OSError:
+        return None
+
+
+def _answer(child: subprocess.Popen[bytes], network: Network) -> tuple[str, ...]:
+    answer, _ = child.communicate()
+    if child.returncode:  # as after Ctrl-C, which reaches both processes
+        return wntr_notices(NormalForm(network))
+    return tuple(pickle.loads(answer))
+
+
+if __name__ == "__main__":
+    gc.disable()  # a short life, spent mostly on imports
+    answers, sys.stdout = sys.stdout.buffer, sys.stderr  # whatever a library prints is no part of the answer
+    pickle.dump(wntr_notices(NormalForm(pickle.load(sys.stdin.buffer))), answers)
+    answers.flush()
