@@ -1,14 +1,16 @@
 """The public API is a promise: a later release may add to these lists, but may not change or remove anything."""
 
+import argparse
 import inspect
 
 import pytest
 
 import wds_rm
-from wds_rm.cli.main import COMMANDS
+from wds_rm.cli.main import COMMANDS, build_parser
 
 STUDY = "study tariff start time_zone hours step max_starts min_pressure no_full_tanks"
 EFFORT = "time_limit evaluations seed workers"
+PYTHON_ONLY = {"progress", "stop", "on_event"}
 
 # The arguments by position, then those by keyword only.
 FUNCTIONS = {
@@ -43,7 +45,9 @@ CLASSES = {
     " summary write",
     "ScheduleResult": "feasible baseline optimized saving_pct raw_saving_pct schedule levels pressures pumps trade_off"
     " fidelity notices summary write",
-    "Study": "",
+    "Study": "format hours step start time_zone tariff currency schedule_only max_starts min_run min_rest no_full_tanks"
+    " method seed time_limit evaluations workers links tanks consumers junctions sources quality reduction savings"
+    " operate bulk file files replaced",
 }
 
 
@@ -58,19 +62,30 @@ def test_function_keeps_its_arguments(name):
     function, (positional, keywords) = getattr(wds_rm, name), FUNCTIONS[name]
     declared = inspect.getfullargspec(function)
     assert declared.args == positional.split()
-    assert set(declared.kwonlyargs) >= set(keywords.split())
+    assert set(declared.kwonlyargs) == set(keywords.split())
     assert function.__doc__
 
 
 @pytest.mark.parametrize("name", CLASSES)
 def test_class_keeps_its_members(name):
     kind = getattr(wds_rm, name)
-    assert {*dir(kind), *inspect.get_annotations(kind)} >= set(CLASSES[name].split())
+    members = {*dir(kind), *inspect.get_annotations(kind)} - set(dir(kind.__base__))
+    assert {member for member in members if not member.startswith("_")} == set(CLASSES[name].split())
     assert kind.__doc__
 
 
 def test_each_command_is_a_function():
     assert set(COMMANDS) <= set(FUNCTIONS)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_flags_are_the_functions_keywords(name):
+    (commands,) = (action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction))
+    actions, (positional, keywords) = commands.choices[name]._actions, FUNCTIONS[name]
+    flags = {flag for action in actions for flag in action.option_strings} - {"-h", "--help"}
+    expected = {"--" + keyword.replace("_", "-") for keyword in set(keywords.split()) - PYTHON_ONLY}
+    assert flags == expected | ({"-o"} if "--output" in expected else set())
+    assert [action.dest for action in actions if not action.option_strings] == positional.split()
 
 
 def test_study_built_in_python_is_checked():

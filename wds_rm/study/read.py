@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wds_rm.common.files import StrPath
-from wds_rm.study.schema import Study
+from wds_rm.study.schema import Study, replaced
 from wds_rm.study.toml_file import read_toml, validate
 
 
@@ -35,7 +35,7 @@ def load_study(source: StrPath | Study | None = None, **flags: Any) -> Study:
     if "max_starts" in flags:  # the flag also beats what the file says of single links
         links = changes.get("links", study.links)
         changes["links"] = {link: options.model_copy(update={"max_starts": None}) for link, options in links.items()}
-    return study.replaced(changes, file=file, inputs=inputs)
+    return replaced(study, changes, file=file, inputs=inputs)
 
 
 def _merged(below: object, above: object) -> object:

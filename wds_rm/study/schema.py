@@ -213,7 +213,11 @@ class Study(Table):
         return self._inputs
 
     def replaced(self, changes: dict[str, Any], *, file: str | None, inputs: list[Path]) -> Study:
-        """A copy with other values, which must be valid already."""
-        study = self.model_copy(update=changes)
-        study._file, study._inputs = file, tuple(dict.fromkeys(inputs))
-        return study
+        return replaced(self, changes, file=file, inputs=inputs)
+
+
+def replaced(study: Study, changes: dict[str, Any], *, file: str | None, inputs: list[Path]) -> Study:
+    """A copy with other values, which must be valid already."""
+    study = study.model_copy(update=changes)
+    study._file, study._inputs = file, tuple(dict.fromkeys(inputs))
+    return study
