@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from tests.support import case
+from tests.support import case, packaged
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.hydraulics.engine import simulate
+from wds_rm.networks.network import Network
 from wds_rm.operation.plant import PlantState
 from wds_rm.operation.simulated import Event, SimulatedPlant
 from wds_rm.study.schedule import CLOSED, Schedule
@@ -36,6 +37,14 @@ def test_hour_by_hour_it_takes_the_steps_of_a_plain_replay(name):
     with SimulatedPlant(network, PUMPS, 2 * DAY) as plant:
         pieces = hours(plant, 48, lambda: plant.follow(schedule.between(plant.second, plant.second + DAY)))
     assert_same_steps(pieces, simulate(network, 2 * DAY, schedule))
+
+
+def test_repeating_a_command_does_not_disturb_a_pump_that_cannot_deliver():
+    network = Network("Richmond", packaged("Richmond_standard").read_bytes())
+    schedule = Schedule.from_rows({pump: [(0, pump in ("3A", "4B", "6D"))] for pump in network.inventory.pumps})
+    with SimulatedPlant(network, schedule.links, 4 * HOUR) as plant:
+        pieces = hours(plant, 4, lambda: plant.follow(schedule))
+    assert_same_steps(pieces, simulate(network, 4 * HOUR, schedule))
 
 
 @pytest.mark.parametrize("name", ["base", "rule_clocktime_24h", "pump_speed_pattern", "control_disabled"])

@@ -31,7 +31,7 @@ from wds_rm.validation.plan import Effort
 from wds_rm.validation.saving import objective
 
 # The sizes of the other searches, as multiples of an hourly one.
-FIRST_REFERENCE, NEXT_REFERENCE, _SECOND_TRY = 60, 6, 6
+FIRST_REFERENCE, NEXT_REFERENCE, _SECOND_TRY, _CLOSING = 60, 6, 6, 3
 _TWO_MONTHS = 62 * DAY
 _CLOSING_MARGIN = 0.002  # of a tank's range
 
@@ -118,10 +118,13 @@ class Planner:
         targets = {tank: float(np.interp(hours, range(25), reference.levels[tank])) for tank in reference.bands}
         network = now.model.reduced.at(state, self.horizon, forecast)
         terms = now.model.restrict(self.terms(ledger, self.horizon))
-        limits = replace(terms.limits, level_targets=(*terms.limits.level_targets, *self._closing(state, reference)))
-        cautious = replace(terms, limits=growing_margins(limits, reference.bands, self.horizon, state.levels, targets))
+        bands, closing = reference.bands, self._closing(state, reference)
+        if closing:  # tanks that start nearly full need room to get back there
+            bands = {tank: replace(band, high=band.at(0)[1]) for tank, band in bands.items()}
+        limits = replace(terms.limits, level_targets=(*terms.limits.level_targets, *closing))
+        cautious = replace(terms, limits=growing_margins(limits, bands, self.horizon, state.levels, targets))
         schedule = self._carried_on(last, reference, state.second)
-        for size in (1, _SECOND_TRY):
+        for size in (_CLOSING if closing else 1, _SECOND_TRY):
             schedule = self._search(now, network, cautious, schedule, size)
             verdict = judge_reduced(network, terms, schedule)
             if verdict.feasible:

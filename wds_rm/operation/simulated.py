@@ -54,6 +54,7 @@ class SimulatedPlant:
         self._schedule, self._schedule_start = Schedule({}), 0
         self._taken: set[str] = set()  # from their own controls
         self._shut: dict[str, float] = {}  # by an event: the setting to return to
+        self._commanded: dict[str, float] = {}
         self._own_controls = project.count(Count.CONTROLS)
         project.set_time(Time.REPORT_STEP, math.gcd(project.time(Time.REPORT_STEP), tick))
         project.call("initH", _FRESH_FLOWS)
@@ -122,15 +123,18 @@ class SimulatedPlant:
         commands: dict[str, Changes] = {link: ((0, setting),) for link, setting in self._shut.items()}
         commands |= self._schedule.between(self.second - self._schedule_start, until - self._schedule_start).changes
         commands |= dict.fromkeys(shut, ((0, CLOSED),))
+        current = dict(zip(self._last.links, self._last.settings[-1].tolist(), strict=True)) | self._commanded
         self._take({*self._schedule.links, *shut})
         self._drop_controls_after(self._own_controls)
         for link, changes in commands.items():
             if self._inventory.kind_of(link) == LinkKind.CHECK_VALVE_PIPE:
                 self._throttle(link, _THROTTLE ** ((link in shut) - (link in self._shut)))
             else:
-                for second, setting in changes:
+                # A command that changes nothing would still reopen a link that EPANET holds shut for the moment.
+                is_set = self.second > 0 and changes[0][1] == current.get(link)
+                for second, setting in changes[is_set:]:
                     self._add_timer(link, self.second + second, setting)
-        self._shut = shut
+        self._shut, self._commanded = shut, {link: commands[link][-1][1] for link in self._taken}
 
     def _throttle(self, link: str, factor: float) -> None:
         position = self._inventory.links[link]
