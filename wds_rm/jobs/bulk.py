@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -79,6 +80,9 @@ class BulkResult:
     @property
     def summary(self) -> dict[str, Any]:
         """What summary.json holds."""
+        return dict(json.loads(summary_json(self._summary())))
+
+    def _summary(self) -> dict[str, Any]:
         findings = self._findings
         names = [station.name for station in findings.model.stations]
         return {
@@ -113,7 +117,7 @@ class BulkResult:
         periods = [["time", *columns]]  # a word stands before each ID, so none is a formula
         for second, *values in zip(findings.model.edges[:-1], *columns.values(), strict=True):
             periods.append([format_elapsed(second), *(f"{value:z.3f}" for value in values)])
-        contents = (schedule_csv(schedule), csv_text(periods), summary_json(self.summary), bulk_page(findings))
+        contents = (schedule_csv(schedule), csv_text(periods), summary_json(self._summary()), bulk_page(findings))
         for name, content in zip(FILES, contents, strict=True):
             write_atomic(folder / name, content)
 

@@ -58,3 +58,4 @@ if __name__ == "__main__":
     answers, sys.stdout = sys.stdout.buffer, sys.stderr  # whatever a library prints is no part of the answer
     pickle.dump(wntr_notices(NormalForm(pickle.load(sys.stdin.buffer))), answers)
     answers.flush()
+    gc.freeze()
