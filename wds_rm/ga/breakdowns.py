@@ -1,7 +1,7 @@
 """Replays in which EPANET loses its way on the full model, though the searched model showed no trouble.
 
 Its solver can go round in circles among check valves when a pump starts, and then leaves a step unbalanced or a zone
-cut off. No correction of a margin cures that. It is largely chance, so a slightly different schedule often gets through.
+cut off. No correction of a margin cures that. It is largely chance, so a close variant often gets through.
 """
 
 from __future__ import annotations

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 
 import highspy
@@ -11,14 +10,10 @@ import numpy as np
 from wds_rm.common.arrays import Floats, Ints
 from wds_rm.ga.moves import Moves
 
-
-def K(name, default):
-    return type(default)(os.environ.get(name, default))
-
-
-_BEAM_WIDTH = K("BWID", 48)
-_BEAM_DEPTH = K("BD", 6)
+_BEAM_WIDTH = 48
+_BEAM_DEPTH = 6
 _BEAM_LIMITS = 48
+_START_PENALTY = 0.2  # of a typical move's cost: low, since a later move may take a start too many back
 _ROUNDINGS = 4
 _STEP_SHARES = (1.0, 0.6, 0.3)
 
@@ -43,7 +38,7 @@ def by_beam(effects: Effects, count: int, rng: np.random.Generator) -> Ints:
     risk = (effects.margins + 2 * effects.change.min(axis=0, initial=0)) * effects.penalty
     limits = np.argsort(risk)[: min(_BEAM_LIMITS, (risk < 0).sum())]
     change = (effects.change[:, limits] * effects.penalty[limits]).T.astype(np.float32)
-    start_penalty = K("SP", 0.2) * np.median(np.abs(effects.cost))  # a start too many may be taken back by a later move
+    start_penalty = _START_PENALTY * np.median(np.abs(effects.cost))
     overlaps, keys = moves.overlaps(), rng.integers(1 << 56, size=len(moves))
 
     # The beam's first axis is the set. It begins with the empty one.
@@ -105,9 +100,9 @@ def by_linear_program(effects: Effects, rng: np.random.Generator) -> Ints:
         shares = _solve(solver, len(moves))
     wanted = _net_of_opposites(moves, shares * moves.length)
     scaled = np.repeat(np.outer(_STEP_SHARES, wanted), _ROUNDINGS, axis=0)
-    noise = rng.random(scaled.shape)
+    noise: Floats = rng.uniform(1e-6, 1 - 1e-6, (len(scaled), len(moves)))
     noise[::_ROUNDINGS] = 0.5
-    return np.floor(scaled + noise.clip(1e-6, 1 - 1e-6)).astype(int)
+    return np.floor(scaled + noise).astype(int)
 
 
 def _net_of_opposites(moves: Moves, lengths: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import os
+import time
 from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 
@@ -13,19 +13,20 @@ from deap import base
 from wds_rm.common.arrays import Floats
 from wds_rm.ga.combine import Effects, by_beam, by_linear_program
 from wds_rm.ga.grid import Genome
-from wds_rm.ga.moves import Moves, list_moves
+from wds_rm.ga.moves import list_moves
 from wds_rm.ga.scoring import Scorer, Scores
 from wds_rm.validation.plan import Effort
 
-
-def K(name, default):
-    return type(default)(os.environ.get(name, default))
-
-
-_COMBINATIONS = K("COMB", 24)
-_MANY_MOVES = 250
-_CHUNK = 512  # genomes scored between two looks at the clock
-_PENALTY = K("PEN", 0.5)
+_COMBINATIONS = 24
+_MANY_MOVES = 250  # so many that a few at a time make slow progress
+_LEAST_CHUNK, _MOST_CHUNK, _CHUNK_SECONDS = 16, 512, 0.2  # genomes scored between two looks at the clock
+# Shares of a typical cost:
+_PENALTY = 1.0  # at first, for missing an end level by a whole tank
+_SWITCH_COST = 1e-4  # a fine grid invites switches that gain next to nothing
+_SMALL_GAIN = 2e-3  # a step of moves an hour wide that gains less calls for narrower moves
+_LAST_GAIN = 1e-5  # a step of the narrowest moves that gains less ends the descent
+_HOPE = 0.02  # what narrower moves may still gain, once those an hour wide are exhausted
+_HOPE_STEPS = 20  # a descent that needs more steps like its last to get below the bar has stalled
 
 
 class Fitness(base.Fitness):
@@ -85,19 +86,18 @@ class Descent:
         on_step: Callable[[Candidate], None] = lambda _: None,
     ) -> None:
         self._scorer, self._grid, self._allowance, self._rng = scorer, scorer.grid, allowance, rng
+        self._chunk = _LEAST_CHUNK
         self._bar, self._dead_ends, self._on_step = bar, dead_ends, on_step
-        self._penalty = _PENALTY * typical_cost
-        # A fine grid invites switches that gain next to nothing.
-        self._switch_cost = K("SW", 1e-4) * typical_cost * (1 - 1 / self._grid.hour)
-        self._small_gain = K("SG", 1e-3) * typical_cost
-        self._weights = np.where(scorer.yardstick.is_end, 1.0, K("PW", 0.5))
+        self._typical_cost, self._penalty = typical_cost, _PENALTY * typical_cost
+        self._switch_cost = _SWITCH_COST * typical_cost * (1 - 1 / self._grid.hour)
+        self._weights = np.where(scorer.yardstick.is_end, 1.0, 0.5)
 
     def improve(self, genome: Genome, width: int) -> Candidate:
         """Starts with moves of `width` slots."""
         self._genome, self._here = genome, self._scorer(genome[None])
         self._allowance.used += 1
         self._best = Candidate(genome, self._here.violation[0], self._here.cost[0])
-        for _ in range(4):
+        for _ in range(4):  # a walk that ends outside the limits is taken up again with a higher penalty
             self._narrow(width)
             to_beat = min(self._bar, self._best.cost if self._best.feasible else math.inf)
             if self._here.violation[0] == 0 or self._here.cost[0] >= to_beat:
@@ -112,12 +112,13 @@ class Descent:
             gain = self._step(width, with_new_spells and width * 4 >= hour)
             self._on_step(self._best)
             with_new_spells = hour == 1
-            if gain > self._small_gain * (width / hour if width > 1 else 1e-3):
+            share = width / hour
+            gap = self._merit(self._here)[0] - self._bar
+            if gain > max(self._typical_cost * (_SMALL_GAIN * share if width > 1 else _LAST_GAIN), gap / _HOPE_STEPS):
                 continue
-            if width == 1 or self._merit(self._here)[0] - K("HOPE", 30.0) * self._small_gain * width / hour > self._bar:
+            if width == 1 or gap > _HOPE * share * self._typical_cost:
                 return
-            width = max(width // K("SHR", 3), 1)
-            with_new_spells = True
+            width, with_new_spells = max(width // 3, 1), True
 
     def _burden(self, scores: Scores) -> Floats:
         return scores.cost + self._switch_cost * scores.switches + self._penalty * scores.breakdown
@@ -128,24 +129,28 @@ class Descent:
 
     def _score(self, genomes: np.ndarray) -> Scores:
         """As many of the genomes as the allowance lets through."""
-        parts = []
-        for start in range(0, len(genomes), _CHUNK):
-            if count := int(min(self._allowance.left, _CHUNK, len(genomes) - start)):
-                parts.append(self._scorer(genomes[start : start + count]))
-                self._allowance.used += count
+        parts, done = [], 0
+        while count := int(min(self._allowance.left, self._chunk, len(genomes) - done)):
+            began = time.perf_counter()
+            parts.append(self._scorer(genomes[done : done + count]))
+            self._chunk = min(
+                max(int(count * _CHUNK_SECONDS / (time.perf_counter() - began)), _LEAST_CHUNK), _MOST_CHUNK
+            )
+            self._allowance.used += count
+            done += count
         return Scores.join(parts) if parts else self._here[:0]
 
     def _step(self, width: int, with_new_spells: bool) -> float:
         """Move to the best neighbour, if it is better, and return the gain in merit."""
         grid, genome, here = self._grid, self._genome, self._here
-        moves = list_moves(grid, genome, width, with_new_spells=with_new_spells, shift=self._rng.integers(1 << 30))
+        moves = list_moves(grid, genome, width, with_new_spells=with_new_spells, shift=int(self._rng.integers(1 << 30)))
         spare = grid.spare_starts(genome, np.arange(len(genome)))
         singles = moves.applied(genome, np.diag(moves.length))
         rows = singles[np.arange(len(moves)), moves.decision]
         new_starts = spare[moves.decision] - grid.spare_starts(rows, moves.decision)
         # On a coarse grid a start too many is worth trying, since a second move can take another one back.
         useful = np.flatnonzero((new_starts <= spare[moves.decision]).all(axis=1) | (grid.hour == 1))
-        if len(useful) > self._allowance.left:
+        if len(useful) > self._allowance.limit - self._allowance.used:
             useful = self._rng.permutation(useful)
         scores = self._score(singles[useful])
         useful = useful[: len(scores.cost)]
@@ -168,7 +173,7 @@ class Descent:
         return float(self._merit(here)[0] - self._merit(self._here)[0])
 
     def _try_together(self, genome: Genome, effects: Effects, width: int) -> None:
-        moves: Moves = effects.moves
+        moves = effects.moves
         plans = []
         if width > 1 or len(moves) > _MANY_MOVES:
             plans.append(by_linear_program(effects, self._rng))

@@ -12,20 +12,21 @@ from contextlib import contextmanager
 import numpy as np
 from deap import algorithms, base, tools
 
-from wds_rm.ga.descent import Allowance, Candidate, Descent, K
+from wds_rm.ga.descent import Allowance, Candidate, Descent
 from wds_rm.ga.grid import Genome
 from wds_rm.ga.scoring import Scorer
 from wds_rm.ga.variation import Breeder
 from wds_rm.study.terms import Rates
 from wds_rm.validation.plan import Progress
 
-_POPULATION = K("POP", 10)
+_POPULATION = 10
 _BROOD = 8  # children in a generation; not tied to the number of workers, so that results are not
-_CROSSOVER = K("CX", 0.4)
+_CROSSOVER = 0.4
 _FIRST_GUESSES = 48
 _LEAST_SHARE = 200  # evaluations: a child that gets fewer is not worth breeding
-_STALL = K("STALL", 10)  # generations without a gain before the population starts afresh
-_GAIN = 2e-4
+_STALL = 10  # generations without a gain before the population starts afresh
+_STALL_GAIN, _CONVERGED_GAIN = 2e-4, 1e-3
+_PATIENCE = 6  # generations
 _DEAP_RANDOM = threading.Lock()
 
 
@@ -41,10 +42,10 @@ def seeded_deap(rng: np.random.Generator) -> Iterator[None]:
             random.setstate(state)
 
 
-def _gains_on(new: Candidate, old: Candidate) -> bool:
+def _gains_on(new: Candidate, old: Candidate, share: float) -> bool:
     if not old.feasible:
         return bool(new.fitness.values[0] < 0.99 * old.fitness.values[0])
-    return new.feasible and new.cost < old.cost - _GAIN * abs(old.cost)
+    return new.feasible and new.cost < old.cost - share * abs(old.cost)
 
 
 class Evolution:
@@ -57,7 +58,8 @@ class Evolution:
         self._dead_ends: set[bytes] = set()  # where descents have ended
         self._stalled = 0
         self.elite: list[Candidate] = []  # the best of all populations so far
-        self.idle = 0  # generations since the elite last gained
+        self._record: tuple[Candidate, int] | None = None  # the last real gain, and the evaluations that it took
+        self._idle = 0  # generations since then
         self.typical_cost = 1.0
         self.progress: list[Progress] = []
         self._toolbox = base.Toolbox()
@@ -68,6 +70,11 @@ class Evolution:
     @property
     def best(self) -> Candidate:
         return self.elite[0]
+
+    @property
+    def converged(self) -> bool:
+        """The second half of the search so far, and several generations, have gained next to nothing."""
+        return self._record is not None and self._idle >= _PATIENCE and self._allowance.used >= 2 * self._record[1]
 
     def begin(self, seeds: Sequence[Genome], guesses: int = _FIRST_GUESSES) -> None:
         """Improve the most promising of the seeds and of some random genomes."""
@@ -90,10 +97,12 @@ class Evolution:
         """One generation."""
         if self._stalled >= _STALL:
             self._population, self._stalled = [], 0
-        record, leader = self.best, self._population[0] if self._population else Candidate(self.best.genome)
+        leader = self._population[0] if self._population else Candidate(self.best.genome)
         self._admit(self._improved(self._breed()))
-        self._stalled = 0 if _gains_on(self._population[0], leader) else self._stalled + 1
-        self.idle = 0 if _gains_on(self.best, record) else self.idle + 1
+        self._stalled = 0 if _gains_on(self._population[0], leader, _STALL_GAIN) else self._stalled + 1
+        self._idle += 1
+        if self._record is None or _gains_on(self.best, self._record[0], _CONVERGED_GAIN):
+            self._record, self._idle = (self.best, self._allowance.used), 0
 
     def rescore(self, scorer: Scorer, newcomer: Genome) -> None:
         """Go on with another model, or with what has been learnt about this one, and with one more genome."""
@@ -122,8 +131,8 @@ class Evolution:
         left, effort = self._allowance.left, self._allowance.effort
         genomes = genomes[: int(min(max(left / _LEAST_SHARE, 1), len(genomes)))]
         shares = [Allowance(effort, np.floor(left / len(genomes))) for _ in genomes]
-        last = self._population[-1] if len(self._population) == _POPULATION else None
-        bar = last.cost if last and last.feasible else math.inf
+        costs = [candidate.cost for candidate in self._population if candidate.feasible]
+        bar = float(np.median(costs)) if costs else math.inf
 
         def descend(genome: Genome, share: Allowance, rng: np.random.Generator) -> Candidate:
             descent = Descent(self._scorer, share, rng, self.typical_cost, bar=bar, dead_ends=self._dead_ends)

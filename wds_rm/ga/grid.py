@@ -96,7 +96,7 @@ class Grid:
         return self.start_limits[owners] - np.add.reduceat(on & switches, self._day_starts, axis=-1, dtype=np.int32)
 
     def allows_rows(self, rows: np.ndarray, owners: Ints) -> Bools:
-        allowed = (self.spare_starts(rows, owners) >= 0).all(axis=1)
+        allowed: Bools = self.spare_starts(rows, owners).min(axis=1) >= 0
         if self.must_rest.any() or self.must_run.any():
             allowed &= ~np.where(rows > 0, self.must_rest[owners], self.must_run[owners]).any(axis=1)
         if self._shortest.any():
@@ -106,10 +106,11 @@ class Grid:
 
     def allows(self, genomes: np.ndarray) -> Bools:
         owners = np.tile(np.arange(len(self.decisions)), len(genomes))
-        return self.allows_rows(genomes.reshape(-1, self.slots), owners).reshape(-1, len(self.decisions)).all(axis=1)
+        rows = self.allows_rows(genomes.reshape(-1, self.slots), owners)
+        return np.logical_and.reduce(rows.reshape(-1, len(self.decisions)), axis=1)
 
     def _spells(self, rows: np.ndarray, owners: Ints) -> tuple[Ints, Ints, Ints, Bools]:
-        """The row, first slot and length in slots of each run or rest that begins with a switch, and if it is too short."""
+        """Each run or rest that begins with a switch: its row, first slot and slots, and if it is too short."""
         on, switches = self._switches(rows, owners)
         row, first = np.nonzero(switches)
         is_last = np.append(row[1:] != row[:-1], True)[: len(row)]

@@ -23,7 +23,6 @@ from wds_rm.validation.judge import Judge, followed_schedule
 from wds_rm.validation.plan import Effort, Plan
 
 _SEARCH_SHARE = 0.88  # of the effort; the rest is kept for settling the best schedule on the full model
-_PATIENCE = 20  # generations without a gain that count as convergence
 _DOUBTS = 3  # candidates in a row that only the reduced model accepts, before the full model is searched instead
 
 
@@ -71,8 +70,8 @@ class _Search:
     def run(self) -> None:
         evolution, effort = self.evolution, self._effort
         evolution.begin(self._seeds)
-        open_ended, next_check = effort.time_limit is None and effort.evaluations is None, 0
-        while self._searching.left > 0 and not (open_ended and evolution.idle >= _PATIENCE):
+        open_ended, next_check = effort.time_limit is None and effort.evaluations is None, 0.0
+        while self._searching.left > 0 and not (open_ended and evolution.converged):
             if self._searching.used > next_check:
                 self._check_best()
                 next_check = self._searching.used * (1.2 if self._doubts else 2)

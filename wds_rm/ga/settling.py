@@ -36,8 +36,14 @@ class Settler:
         self.replays = 0
         self.genome, self.verdict = first, self.replay(first)
 
+    @property
+    def _out_of_time(self) -> bool:
+        return self._effort.remaining < self._replay_seconds
+
     def replay(self, genome: Genome) -> Verdict:
+        began = self._effort.elapsed
         verdict = self._judge.replay(self._proxy.grid.schedule(genome))
+        self._replay_seconds = self._effort.elapsed - began
         self.replays += 1
         violation = 0.0
         if not verdict.feasible:
@@ -51,7 +57,7 @@ class Settler:
         proxy, misses = self._proxy, 0
         scorer = proxy.scorer
         for round_number in range(1, _ROUNDS + 1):
-            if genome.tobytes() in self._settled:
+            if genome.tobytes() in self._settled or (round_number > 1 and self._out_of_time):
                 return
             self._settled.add(genome.tobytes())
             genome, verdict = self._past_breakdowns(genome, scorer, rng)
@@ -74,7 +80,7 @@ class Settler:
             if (second := first_breakdown(verdict)) is None:
                 break
             for nudged in nudges(scorer, genome, second, rng):
-                if self._effort.remaining <= 0:
+                if self._out_of_time:
                     return genome, verdict
                 other = self.replay(nudged)
                 if (later := first_breakdown(other)) is None or later > second + 2 * scorer.grid.step:

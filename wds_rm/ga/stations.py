@@ -38,7 +38,8 @@ def _find_stations(network: Network, terms: Terms) -> list[list[Decision]]:
                     project.link_value(position, Link.RATED_POWER),
                     *(project.curve(number).tobytes() if number else None for number in curves),
                     rates.prices[:, rates.pumps.index(link)].tobytes(),
-                    *(link in charge.pumps for charge in (*rates.meters, *rates.blocks)),
+                    *(link in meter.pumps for meter in rates.meters),
+                    *(link in blocks.pumps for blocks in rates.blocks),
                 )
             groups.setdefault(kind, []).append(decision)
     return list(groups.values())

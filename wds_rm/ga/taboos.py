@@ -14,7 +14,7 @@ _PENALTY = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Taboo:
-    """The genes of all decisions before and after. A switch is avoided at any time; a steady state only near its slot."""
+    """The genes of all decisions before and after. A switch is avoided all day; a steady state near its slot."""
 
     before: np.ndarray
     after: np.ndarray

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from wds_rm.common.arrays import Floats
 from wds_rm.common.errors import InputError
 from wds_rm.hydraulics.interface import CHATTER_STEP
 from wds_rm.hydraulics.run import Run
@@ -148,7 +149,7 @@ class Recorder:
         )
         self._rows: list[tuple] = []
         self._carried = np.zeros((2, len(inventory.links))) if self.nodes == inventory.junctions else None
-        self._flows = np.zeros(len(inventory.links))
+        self._flows: Floats = np.zeros(len(inventory.links))
         self._value = ctypes.c_double()
         self._value_address = ctypes.byref(self._value)
         self._get_link_value = library().EN_getlinkvalue

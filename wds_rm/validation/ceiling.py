@@ -165,7 +165,8 @@ def _widest_settings(network: Network, terms: Terms) -> dict[str, float]:
     """For each link that a schedule, a control or a rule may switch."""
     inventory, habits = network.inventory, habits_of(network)
     actions = [action for rule in inventory.rules for action in (*rule.then, *rule.otherwise)]
-    controlled = {inventory.link_names[order.link] for order in (*inventory.controls, *actions)}
+    positions = [control.link for control in inventory.controls] + [action.link for action in actions]
+    controlled = {inventory.link_names[position] for position in positions}
     settings = {link: habits.speeds.get(link) or (OPEN,) for link in controlled}
     for decision in terms.decisions:
         settings[decision.link] = (decision.off, *decision.on)

@@ -126,7 +126,7 @@ def limit_faults(checks: Sequence[Check], outcome: Outcome) -> list[Fault]:
         margins, values = check.margins(outcome)[0], check.read(outcome)[0]
         worst = margins.min(axis=0) * check.scale
         datum = np.broadcast_to(check.datum, worst.shape)
-        for column in sorted(np.flatnonzero(worst < -check.tolerance), key=worst.__getitem__):
+        for column in sorted(np.flatnonzero(worst < -check.tolerance).tolist(), key=worst.__getitem__):
             # The first moment that is as bad as the worst: a tank can stay dry for hours.
             row = np.argmax(margins[:, column] * check.scale[column] <= worst[column] + DRY_MARGIN / 2)
             value, limit = (float(table[row, column] - datum[column]) for table in (values, check.bounds))

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support import case, judge_of
+from wds_rm.ga.moves import list_moves
+from wds_rm.ga.stations import grid_for
+from wds_rm.validation.switching import switching_faults
+
+TRIPLETS = ("PU2 R1 J1 HEAD HC2", "PU2 R1 J1 HEAD HC1\nPU3 R1 J1 HEAD HC1")
+
+
+def grid_of(network, **flags):
+    terms = judge_of(network, step=60, **flags).terms
+    return terms, grid_for(network, terms)
+
+
+@pytest.mark.parametrize(
+    ("replacements", "units"),
+    [([], [1, 1]), ([TRIPLETS], [3]), ([TRIPLETS, ("[ENERGY]", "[ENERGY]\nPump PU3 Price 0.2")], [2, 1])],
+)
+def test_only_pumps_that_nothing_tells_apart_are_counted_together(replacements, units):
+    assert grid_of(case("base", *replacements))[1].units.tolist() == units
+
+
+@given(st.lists(st.integers(0, 3), min_size=24, max_size=24), st.integers(1, 4))
+def test_any_allowed_count_is_shared_out_within_each_pumps_start_limit(counts, max_starts):
+    terms, grid = grid_of(case("base", TRIPLETS), max_starts=max_starts)
+    genome = grid.repair(np.array([counts]))
+    schedule = grid.schedule(genome)
+    searched = grid.batch(genome[None]).schedule(0, grid.links)
+    for running in (schedule, searched):
+        assert [sum(running.setting_at(pump, t) for pump in grid.links) for t in grid.seconds] == genome[0].tolist()
+    assert not [fault for d in terms.decisions for fault in switching_faults(schedule.changes[d.link], d, terms)]
+
+
+@given(st.lists(st.integers(0, 3), min_size=24, max_size=24))
+def test_the_starts_of_two_moves_together_are_predicted_exactly(counts):
+    grid, genome, owner = grid_of(case("base", TRIPLETS))[1], np.array([counts], dtype=np.int8), np.zeros(1, dtype=int)
+    moves = list_moves(grid, genome, 1, with_new_spells=True)
+    alone = np.diag(moves.length)
+
+    def added_starts(lengths):
+        rows = moves.applied(genome, lengths)[:, 0]
+        return (grid.spare_starts(genome, owner) - grid.spare_starts(rows, owner.repeat(len(rows))))[:, 0]
+
+    one, other = np.nonzero(~moves.overlaps())
+    predicted = added_starts(alone)[one] + added_starts(alone)[other] + moves.joint_starts(grid, genome)[one, other]
+    assert np.array_equal(predicted, added_starts(alone[one] + alone[other]))
