@@ -133,6 +133,11 @@ def test_the_one_point_method_is_rougher_and_says_so():
     assert "one-point model is not within 2%" in plain.notices[0]
 
 
+def test_the_user_is_told_of_a_drift_after_epanet_has_lost_water():
+    notices = reduce_network(Network("ky8.inp", packaged("ky8").read_bytes())).notices
+    assert len(notices) == 1 and "the two models drift apart" in notices[0]
+
+
 def test_the_one_point_method_is_right_at_its_own_point():
     document = town().document
     for row in document.rows("CONTROLS", "PATTERNS"):

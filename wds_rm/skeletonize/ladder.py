@@ -30,13 +30,17 @@ class Rung(NamedTuple):
 class Ladder:
     """Starts from a few more nodes than the zone needs, and prunes. It starts again from more if that falls short."""
 
-    def __init__(self, zone: Zone, rng: np.random.Generator) -> None:
+    def __init__(self, zone: Zone, rng: np.random.Generator, most_nodes: float) -> None:
+        """It does not start again from more than `most_nodes`: the work of a fit grows with their cube."""
         self.zone, self._rng = zone, rng
         mesh = zone.mesh
-        self._spare = len(mesh.nodes) - len(np.union1d(mesh.nodes[: zone.ports], mesh.pipes.ends[mesh.gates]))
-        self.can_fit = len(zone.instants) >= _FEWEST_INSTANTS and len(mesh.nodes) - self._spare <= _MOST_PORTS
-        self._extras = list(_EXTRA_NODES) if self.can_fit else []
-        self._rungs = [] if self.can_fit else [Rung(0.0, mesh)]
+        needed = len(np.union1d(mesh.nodes[: zone.ports], mesh.pipes.ends[mesh.gates]))
+        self._spare = len(mesh.nodes) - needed
+        can_fit = len(zone.instants) >= _FEWEST_INSTANTS and needed <= _MOST_PORTS
+        first, *later = _EXTRA_NODES
+        affordable = [extra for extra in later if needed + min(extra, self._spare) <= most_nodes]
+        self._extras = [first, *affordable] if can_fit else []
+        self._rungs = [] if can_fit else [Rung(0.0, mesh)]
 
     def smallest(self, error: float) -> Mesh:
         """Within this estimated error, or else close to the best that there is. Ask for the largest error first."""

@@ -38,21 +38,23 @@ def exact(outline: Outline, trials: Trials) -> Candidate:
     return _checked(outline, outline.core, trials)
 
 
-def fitted(outline: Outline, trials: Trials, aim: float, limit: float, seed: int) -> Candidate:
+def fitted(outline: Outline, trials: Trials, aim: float, limit: float, most_nodes: float, seed: int) -> Candidate:
     """The smallest model within `aim`, or else the best. It gives up once size no longer helps: sooner within `limit`.
 
     EPANET's own results jump when a tank fills or a step fails to converge, so some errors stay at any size.
     """
-    ladders = [Ladder(zone, np.random.default_rng(seed)) for zone in outline.zones]
+    ladders = [Ladder(zone, np.random.default_rng(seed), most_nodes) for zone in outline.zones]
     best, tried, failures = None, None, 0
     for target in aim * _TARGETS:
         meshes = [ladder.smallest(target) for ladder in ladders]
         if meshes == tried:
             continue
         candidate, tried = _checked(outline, outline.assemble(meshes), trials), meshes
-        if candidate.errors.worst <= aim:
+        cut_short = best is not None and candidate.errors.until < best.errors.until / 2  # which hides its error
+        error = np.inf if cut_short else candidate.errors.worst
+        if error <= aim:
             return candidate
-        if best is None or _better(candidate.errors.worst, best.errors.worst, limit, trusted=target > aim / 2):
+        if best is None or _better(error, best.errors.worst, limit, trusted=target > aim / 2):
             best, failures = candidate, 0
         elif (failures := failures + 1) >= (_PATIENCE if best.errors.worst <= limit else 2 * _PATIENCE):
             break

@@ -31,6 +31,8 @@ from wds_rm.study.schedule import Schedule
 # Without a tolerance, in per cent: what the reduction aims at, and what it settles for where that is out of reach.
 DEFAULT_AIM, DEFAULT_LIMIT = 0.25, 2.0
 SMALL = 25  # junctions: without a tolerance, so small a network takes the exact steps only
+# Without a tolerance, time counts too: a zone's fit is tried again with at most so many nodes, or this share of all.
+_REFIT_NODES, _REFIT_SHARE = 64, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +154,12 @@ def _choose(
     if method == "exact":
         return methods.exact(outline(lump=False), trials), method
     limit = tolerance or DEFAULT_LIMIT
-    best = methods.fitted(outline(lump=lump), trials, tolerance or DEFAULT_AIM, limit, seed)
+    most_nodes = np.inf if tolerance else max(_REFIT_NODES, _REFIT_SHARE * len(network.inventory.junctions))
+    best = methods.fitted(outline(lump=lump), trials, tolerance or DEFAULT_AIM, limit, most_nodes, seed)
 
     def passes(errors: Errors) -> bool:
-        return errors.worst <= limit and (tolerance is None or errors.until >= horizon / 2)
+        shown = errors.until >= horizon / 2 or (tolerance is None and errors.adrift <= limit)
+        return errors.worst <= limit and shown
 
     if not passes(best.errors) and passes((safe := methods.exact(outline(lump=False), trials)).errors):
         return safe, "exact"
@@ -178,4 +182,9 @@ def _notices(errors: Errors, limit: float, asked: Method, used: Method, horizon:
         yield (
             f"The reduced model could be checked only up to {format_elapsed(errors.until // 60 * 60)}. By then, under"
             " every trial schedule, a tank is dry or full and EPANET loses track of its water, or a step is unbalanced."
+        )
+    elif errors.tank <= limit < errors.adrift:
+        yield (
+            f"Tank levels stay within {limit:g}% only until a tank is dry or full and EPANET loses track of its water."
+            f" After that the two models drift apart, typically by {errors.adrift:.2g}% under the trial schedules."
         )

@@ -24,7 +24,7 @@ from wds_rm.study.schedule import Schedule
 # Each run to fit to: how often in a day each link is reversed, and the factor on demand.
 _TRAINING = ((1, 1.0), (3, 0.7), (2, 1.3), (6, 1.0), (1, 1.0), (3, 1.0), (2, 1.0), (6, 0.6))
 _CHECK_FLIPS = (1, 1, 2)
-_RUNS = ((2e5, 8, 7), (2e6, 5, 5), (np.inf, 3, 3))  # up to so many links × steps in a run: runs to fit to, and to check
+_RUNS = ((8e4, 8, 7), (2e6, 5, 5), (np.inf, 3, 3))  # up to so many links × steps in a run: runs to fit to, and to check
 _PER_RUN = 24  # snapshots
 _ACTIVE = 2
 _IMBALANCE = 0.002  # at a junction, of the largest flow
@@ -142,10 +142,11 @@ class Trials:
         """The median errors under the unseen schedules, or those under a given schedule where they are larger."""
         runs = self._run_all(reduced, [*self._unseen, *(schedule for schedule, _ in self._given)])
         truths, inventory = [*self._truths.result(), *(truth for _, truth in self._given)], self._inventory
-        errors = []
+        errors, adrift = [], []
         for truth, run in zip(truths, runs, strict=True):
-            until = min(sound_until(inventory, truth, self._today), alike_until(inventory, truth, run))
-            errors.append(measure_errors(inventory, truth, run, until))
+            sound = sound_until(inventory, truth, self._today)
+            errors.append(measure_errors(inventory, truth, run, min(sound, alike_until(inventory, truth, run))))
+            adrift.append(measure_errors(inventory, truth, run, sound).tank)
         unseen, given = errors[: len(self._unseen)], errors[len(self._unseen) :]
         middle = median(error.until for error in unseen)
         unseen = [error for error in unseen if error.until >= middle]  # a run that is cut short proves little
@@ -153,4 +154,5 @@ class Trials:
             max([median(error.tank for error in unseen), *(error.tank for error in given)]),
             max([median(error.energy for error in unseen), *(error.energy for error in given)]),
             max(error.until for error in unseen),
+            median(adrift),
         )

@@ -92,6 +92,7 @@ class Errors:
     tank: float  # the worst tank's worst hourly error, of its range
     energy: float  # of all pumps together
     until: int  # the second up to which the two were compared
+    adrift: float = 0.0  # the error in tank levels if the comparison goes on after EPANET has made or lost water
 
     @property
     def worst(self) -> float:
