@@ -12,7 +12,7 @@ from wds_rm.bulk.assumptions import assess
 from wds_rm.bulk.correction import Corrector
 from wds_rm.bulk.derive import derive_model
 from wds_rm.bulk.model import Answer, BulkModel
-from wds_rm.bulk.rounds import MAX_PROGRAM_SECONDS, Rounds
+from wds_rm.bulk.rounds import HOURLY, MAX_PROGRAM_SECONDS, MEND, POLISH, Rounds
 from wds_rm.bulk.set_points import with_set_points
 from wds_rm.bulk.starts import limit_starts
 from wds_rm.bulk.survey import survey_network
@@ -31,7 +31,6 @@ METHODS: dict[str, Method] = {
     "single-tank": single_tank.solve,
     "minlp": minlp.solve,
 }
-_REPLAN_REPLAYS = 6
 _METHOD_SHARE = 0.6  # of the time that is left after the survey
 
 
@@ -57,12 +56,12 @@ def plan_with(method: str, judge: Judge, effort: Effort, study: Study) -> Plan:
     answer = solve(derived.model, study.bulk, replace(effort, time_limit=limit))
 
     shares = limit_starts(derived, grid, terms, answer.shares, min(effort.remaining / 3, MAX_PROGRAM_SECONDS))
-    # Of a plan that is renewed every hour only the beginning is ever used, so it gets less care.
-    if replanning := any(decision.past for decision in terms.decisions):
-        effort = replace(effort, evaluations=min(effort.evaluations or _REPLAN_REPLAYS, _REPLAN_REPLAYS))
     corrector = Corrector(judge, grid, survey, derived.overfilled(answer.shares))
     rounds = Rounds(judge, grid, corrector, effort, time_answer(derived, grid, shares))
-    rounds.run(polish=method != "minlp" and not replanning)  # lowering the bill would undo minlp's set points
+    if any(decision.past for decision in terms.decisions):
+        rounds.run(HOURLY)
+    else:
+        rounds.run(MEND if method == "minlp" else POLISH)  # lowering the bill would undo minlp's set points
 
     details, notices = assess(derived, judge, grid, answer, rounds.first, rounds.best)
     details = {"method": method, **answer.details, "evaluations": len(rounds.progress), **details}

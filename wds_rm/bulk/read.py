@@ -18,7 +18,7 @@ from wds_rm.common.files import StrPath
 from wds_rm.study.calendar import Calendar
 from wds_rm.study.prices import Steps
 from wds_rm.study.rates import tariff_rates
-from wds_rm.study.schema import Study
+from wds_rm.study.schema import Study, replaced
 from wds_rm.study.terms import Licence, Rates
 from wds_rm.study.toml_file import read_toml, validate
 from wds_rm.study.window import Window
@@ -40,7 +40,7 @@ def read_bulk_file(path: StrPath, study: Study) -> tuple[BulkFile, Study]:
     keys = {"method", "hours", "step", "start", "tariff"} - study.model_fields_set
     changes = {key: getattr(file, key) for key in keys if getattr(file, key) is not None}
     changes["bulk"] = file.bulk.model_copy(update=study.bulk.model_dump(exclude_unset=True))
-    return file, study.replaced(changes, file=study.file, inputs=[*inputs, *study.files])
+    return file, replaced(study, changes, file=study.file, inputs=[*inputs, *study.files])
 
 
 def build_model(name: str, file: BulkFile, study: Study) -> tuple[BulkModel, list[str]]:

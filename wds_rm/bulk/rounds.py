@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import cycle
+from typing import NamedTuple
 
 from wds_rm.bulk.correction import Corrector
 from wds_rm.ga.grid import Genome, Grid
@@ -14,11 +15,22 @@ from wds_rm.validation.saving import objective
 
 MAX_PROGRAM_SECONDS = 20.0
 BEYOND_CORRECTION = {Kind.CHLORINE, Kind.AGE}
-_MAX_CORRECTIONS = 60
-_PATIENCE = 8  # corrections in a row that find nothing cheaper than a feasible schedule
 _WIDEST = (1, 2, 4)  # hours by which a switch may move, in turn
 _FINEST_TRIES = 3
 _SMALL_GAIN = 1e-3
+
+
+class Care(NamedTuple):
+    """When the corrections end: after so many replays, or so many in a row that gain nothing."""
+
+    replays: int
+    idle_if_feasible: int
+    idle_if_not: int
+
+
+POLISH = Care(replays=60, idle_if_feasible=8, idle_if_not=60)
+MEND = POLISH._replace(idle_if_feasible=0)
+HOURLY = Care(replays=14, idle_if_feasible=0, idle_if_not=5)  # only the beginning of such a plan is ever used
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,19 +71,18 @@ class Rounds:
         self.progress.append(Progress("correcting", effort.elapsed, count, self._cost(self.best), not self.best.miss))
         effort.on_progress(self.progress[-1])
 
-    def _done(self, polish: bool) -> bool:
-        most = min(self._effort.evaluations or _MAX_CORRECTIONS, _MAX_CORRECTIONS)
+    def _done(self, care: Care) -> bool:
+        most = min(self._effort.evaluations or care.replays, care.replays)
         settled = {fault.kind for fault in self.best.verdict.faults} <= BEYOND_CORRECTION
         spent = self._effort.remaining <= 0 or len(self.progress) >= most
-        return spent or (settled and (not polish or self._idle >= _PATIENCE))
+        return spent or self._idle >= (care.idle_if_feasible if settled else care.idle_if_not)
 
-    def run(self, *, polish: bool) -> None:
-        """Until the schedule is feasible, and with `polish` for as long as it then gets cheaper."""
+    def run(self, care: Care) -> None:
         hour, trial = self._grid.hour, self.first
         for widest in cycle(_WIDEST):
             halved = [widest * hour >> halvings for halvings in range((widest * hour).bit_length() - 1)]
             for width in (*halved, *[1] * _FINEST_TRIES):
-                if self._done(polish):
+                if self._done(care):
                     return
                 before, trial = trial, self._corrected(trial, width)
                 if width == 1 and trial is before and trial.verdict.feasible:
