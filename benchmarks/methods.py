@@ -37,13 +37,21 @@ def on_networks(names: list[str], folder: Path, referee: Path, scratch: Path) ->
         network, (seconds, limits), out = find_network(name, folder), NETWORKS[name], scratch / f"{name}-{method}"
         command = [sys.executable, "-m", "wds_rm", "optimize", network, "--out", out, "--method", method, *limits]
         started = time.perf_counter()
-        done = subprocess.run([*map(str, command), f"--time-limit={seconds}"], capture_output=True, text=True)
+        try:
+            done = subprocess.run(
+                [*map(str, command), f"--time-limit={seconds}"], capture_output=True, text=True, timeout=3 * seconds
+            )
+        except subprocess.TimeoutExpired:
+            yield [name, method, "", f"over {3 * seconds}", "stopped"]
+            continue
         elapsed = time.perf_counter() - started
         if "does not fit" in done.stderr:
             yield [name, method, "", "", "does not fit"]
             continue
         if done.returncode not in (0, 3):
-            sys.exit(done.stderr)
+            print(done.stderr, file=sys.stderr)
+            yield [name, method, "", f"{elapsed:.1f}", "fails"]
+            continue
         verdict = ask_referee(referee, "replay", network, out / "schedule.csv", *limits)
         yield [name, method, f"{verdict['cost']:,.2f}", f"{elapsed:.1f}", "yes" if verdict["feasible"] else "no"]
 

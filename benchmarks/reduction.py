@@ -26,7 +26,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from support import ask_referee, find_network, print_table
+from support import find_network, print_table
 
 from wds_rm.common.clock import DAY, HOUR
 from wds_rm.networks.codes import Time
@@ -37,6 +37,7 @@ from wds_rm.networks.network import Network
 NETWORKS = ("Net3", "ctown", "L-TOWN", "ky2", "Richmond_standard", "ky4", "Net6", "BWSN_Network_2")  # small to large
 SIZES = (1_250, 12_500, 125_000)
 OURS, PEERS = "wds-rm", ("WNTR", "MAGNets")
+LONGEST = 180  # seconds for wds-rm or the referee on one network
 FULL, REDUCED = Path("full.inp"), Path("reduced.inp")
 
 
@@ -86,6 +87,19 @@ def work(tool: str, seed: int) -> None:
     print("\n" + json.dumps(figures))
 
 
+def run_python(arguments: list[object], seconds: float, folder: Path | None = None) -> dict[str, Any] | str:
+    """The JSON that a script prints last, or why there is none."""
+    command = [sys.executable, *map(str, arguments)]
+    try:
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=seconds)
+    except subprocess.TimeoutExpired:
+        return f"over {seconds:g} s"
+    if done.returncode:
+        lines = [line for line in done.stderr.splitlines() if "Error" in line.partition(":")[0]] or ["no result"]
+        return f"fails ({lines[-1].partition(':')[0].rpartition('.')[2]})"
+    return json.JSONDecoder().raw_decode(done.stdout, done.stdout.rfind("\n{") + 1)[0]
+
+
 class Runner:
     def __init__(self, args: argparse.Namespace) -> None:
         self._args, self._too_slow = args, set()
@@ -94,23 +108,17 @@ class Runner:
         """Its figures or why there are none, and its reduced model, which lasts until the next."""
         for tool in (OURS,) if self._args.no_peers else (OURS, *PEERS):
             with tempfile.TemporaryDirectory() as folder:
-                Path(folder, FULL).write_bytes((network if tool == OURS else with_duration(network, DAY)).data)
-                yield tool, self._run(tool, folder), Path(folder, REDUCED)
+                yield tool, self._run(tool, network, Path(folder)), Path(folder, REDUCED)
 
-    def _run(self, tool: str, folder: str) -> dict[str, Any] | str:
+    def _run(self, tool: str, network: Network, folder: Path) -> dict[str, Any] | str:
         if tool in self._too_slow:
             return "not tried"
-        limit = None if tool == OURS else self._args.timeout
-        command = [sys.executable, str(Path(__file__).resolve()), "--work", tool, "--seed", str(self._args.seed)]
-        try:
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=limit)
-        except subprocess.TimeoutExpired:
+        (folder / FULL).write_bytes((network if tool == OURS else with_duration(network, DAY)).data)
+        limit = LONGEST if tool == OURS else self._args.timeout
+        figures = run_python([Path(__file__).resolve(), "--work", tool, "--seed", self._args.seed], limit, folder)
+        if isinstance(figures, str) and figures.startswith("over"):
             self._too_slow.add(tool)
-            return f"over {limit:g} s"
-        if done.returncode:
-            lines = [line for line in done.stderr.splitlines() if "Error" in line.partition(":")[0]] or ["no message"]
-            return f"fails ({lines[-1].partition(':')[0].rpartition('.')[2]})"
-        return json.loads(done.stdout.splitlines()[-1])
+        return figures
 
 
 def costs(figures: dict[str, Any]) -> list[str]:
@@ -128,10 +136,9 @@ def fidelity_rows(args: argparse.Namespace) -> Iterator[list[str]]:
             if isinstance(figures, str):
                 yield [*first, figures, *[""] * 6]
                 continue
-            try:
-                found = ask_referee(args.referee, "fidelity", path, reduced, "--seed", args.seed)
-            except SystemExit:
-                yield [*first, *costs(figures), "refused by the referee", "", ""]
+            found = run_python([args.referee, "fidelity", path, reduced, "--seed", args.seed], LONGEST)
+            if isinstance(found, str):
+                yield [*first, *costs(figures), f"referee: {found}", "", ""]
                 continue
             errors = [f"{found[key]['median']:.2f}" for key in ("tank_error_pct", "energy_error_pct")]
             yield [*first, *costs(figures), *errors, f"{found['speedup']:g}"]
@@ -156,7 +163,7 @@ def main() -> None:
     add("--case", metavar="NAME", help="the fidelity of this network alone; any that EPyT or WNTR ships will do")
     add("--sizes", type=int, nargs="+", default=SIZES, help="junctions of the made-up grids")
     add("--seed", type=int, default=0, help="of both the reduction and the referee")
-    add("--timeout", type=float, default=30, help="seconds for a peer on one network (default: 30)")
+    add("--timeout", type=float, default=20, help="seconds for a peer on one network (default: 20)")
     add("--no-peers", action="store_true")
     add("--work", choices=(OURS, *PEERS), help=argparse.SUPPRESS)
     args = parser.parse_args()
