@@ -47,7 +47,7 @@ CLASSES = {
     " fidelity notices summary write",
     "Study": "format hours step start time_zone tariff currency schedule_only max_starts min_run min_rest no_full_tanks"
     " method seed time_limit evaluations workers links tanks consumers junctions sources quality reduction savings"
-    " operate bulk file files replaced",
+    " operate bulk file files",
 }
 
 

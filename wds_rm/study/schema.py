@@ -212,9 +212,6 @@ class Study(Table):
         """That file, and every file that it or a flag names."""
         return self._inputs
 
-    def replaced(self, changes: dict[str, Any], *, file: str | None, inputs: list[Path]) -> Study:
-        return replaced(self, changes, file=file, inputs=inputs)
-
 
 def replaced(study: Study, changes: dict[str, Any], *, file: str | None, inputs: list[Path]) -> Study:
     """A copy with other values, which must be valid already."""
