@@ -23,7 +23,6 @@ from plain_ga import plain_ga
 from support import THREE_RATE, ask_referee, find_network, print_table
 
 import wds_rm
-from wds_rm.hydraulics.compiled.cache import kernel
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def run_once(case: Case, path: Path, referee: Path, seconds: float, seed: int) -
     sound = all(answer["feasible"] for answer in answers)
     sound = sound and max(answers[0]["starts"].values()) <= case.flags.get("max_starts", 3)
     sound = sound and math.isclose(answers[1]["cost"], summary["optimized"]["energy_cost"], rel_tol=1e-4)
-    return answers[1]["cost"] if sound else math.inf, wall, summary["saving"]["net_pct"]
+    return answers[1]["cost"] if sound else math.inf, wall, (summary["saving"] or {}).get("net_pct")
 
 
 def cost_row(name: str, args: argparse.Namespace) -> list[object]:
@@ -121,7 +120,8 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, help="seconds, in place of each case's own")
     args = parser.parse_args()
     names = args.case or list(CASES)
-    kernel()  # compiled once after installing, which no run should be charged for
+    # Loads the libraries and compiles the evaluator, which happens once after installing.
+    wds_rm.optimize(THREE_RATE.with_name("hillside.inp"), evaluations=100)
     if args.part != "race":
         header = ("Case", "Limit, s", "Longest run, s", "Feasible", "Best", "Median", "Worst", "Net saving")
         print_table(header, (cost_row(name, args) for name in names))
