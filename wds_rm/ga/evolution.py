@@ -81,7 +81,9 @@ class Evolution:
         breeder = self._breeder
         duties = [breeder.duty(seeds[0]) if seeds and i % 2 else None for i in range(guesses)]
         genomes = [*seeds, breeder.all_on(), *map(breeder.random_genome, duties)]
-        candidates = self._scored(genomes[: int(min(max(self._allowance.left / 4, 1), len(genomes)))])
+        # Even with no time left, every pump on is worth a look: it is often feasible.
+        count = min(max(self._allowance.left / 4, len(seeds) + 1), self._allowance.limit, len(genomes))
+        candidates = self._scored(genomes[: int(count)])
         self._allowance.used += len(candidates)
         sounder_half = tools.selBest(candidates, (len(candidates) + 1) // 2)
         self.typical_cost = float(np.median([abs(candidate.cost) for candidate in sounder_half])) or 1.0

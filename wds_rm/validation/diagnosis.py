@@ -47,7 +47,7 @@ class Unreachable:
         tank = network.inventory.tanks[network.inventory.tank_names.index(self.tank)]
         if self.ceiling <= tank.min_level + TOLERANCE:
             return f"{text} It runs dry, so check the demands, the pump curves and the tank's elevation."
-        witnessed = self.today > tank.min_level + TOLERANCE
+        witnessed = tank.min_level + TOLERANCE < self.today <= self.ceiling + TOLERANCE
         level = f"{math.floor(min(self.ceiling, self.today if witnessed else math.inf) / factor * 100) / 100:.2f}"
         if witnessed:
             return f"{text} Today's controls reach {level} {unit}: set its end_level to that in a study file."
