@@ -183,7 +183,7 @@ def _notices(errors: Errors, limit: float, asked: Method, used: Method, horizon:
             f"The reduced model could be checked only up to {format_elapsed(errors.until // 60 * 60)}. By then, under"
             " every trial schedule, a tank is dry or full and EPANET loses track of its water, or a step is unbalanced."
         )
-    elif errors.tank <= limit < errors.adrift:
+    if errors.tank <= limit < errors.adrift:
         yield (
             f"Tank levels stay within {limit:g}% only until a tank is dry or full and EPANET loses track of its water."
             f" After that the two models drift apart, typically by {errors.adrift:.2g}% under the trial schedules."
