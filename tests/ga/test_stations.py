@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import case, judge_of
-from wds_rm.ga.moves import list_moves
+from wds_rm.ga.moves import list_moves, rearrangements
 from wds_rm.ga.stations import grid_for
 from wds_rm.validation.switching import switching_faults
 
@@ -48,3 +48,13 @@ def test_the_starts_of_two_moves_together_are_predicted_exactly(counts):
     one, other = np.nonzero(~moves.overlaps())
     predicted = added_starts(alone)[one] + added_starts(alone)[other] + moves.joint_starts(grid, genome)[one, other]
     assert np.array_equal(predicted, added_starts(alone[one] + alone[other]))
+
+
+@given(st.integers(0, 1000))
+def test_rearrangements_are_allowed_distinct_and_pump_about_as_long(seed):
+    grid, rng = grid_of(case("base", TRIPLETS))[1], np.random.default_rng(seed)
+    genome = grid.repair(rng.integers(0, 4, grid.shape))
+    others = rearrangements(grid, genome, 100, rng)
+    assert len({other.tobytes() for other in others}) == len(others) <= 100
+    assert grid.allows(others).all()
+    assert (abs(others.sum(axis=(1, 2)) - genome.sum()) <= 1).all()

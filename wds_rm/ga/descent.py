@@ -13,19 +13,21 @@ from deap import base
 from wds_rm.common.arrays import Floats
 from wds_rm.ga.combine import Effects, by_beam, by_linear_program
 from wds_rm.ga.grid import Genome
-from wds_rm.ga.moves import list_moves
+from wds_rm.ga.moves import list_moves, rearrangements
 from wds_rm.ga.scoring import Scorer, Scores
 from wds_rm.validation.plan import Effort
 
 _COMBINATIONS = 24
+_WINDOWS, _REARRANGEMENTS = 3, 1500
 _MANY_MOVES = 250  # so many that a few at a time make slow progress
 _LEAST_CHUNK, _MOST_CHUNK, _CHUNK_SECONDS = 16, 512, 0.2  # genomes scored between two looks at the clock
 # Shares of a typical cost:
 _PENALTY = 1.0  # at first, for missing an end level by a whole tank
-_SWITCH_COST = 1e-4  # a fine grid invites switches that gain next to nothing
+_SWITCH_COST = 1e-4  # so that starts are not spent on next to nothing
 _SMALL_GAIN = 2e-3  # a step of moves an hour wide that gains less calls for narrower moves
 _LAST_GAIN = 1e-5  # a step of the narrowest moves that gains less ends the descent
 _HOPE = 0.02  # what narrower moves may still gain, once those an hour wide are exhausted
+_NEAR = 1e-3  # a genome this close to the bar is worth rearranging
 _HOPE_STEPS = 20  # a descent that needs more steps like its last to get below the bar has stalled
 
 
@@ -89,7 +91,7 @@ class Descent:
         self._chunk = _LEAST_CHUNK
         self._bar, self._dead_ends, self._on_step = bar, dead_ends, on_step
         self._typical_cost, self._penalty = typical_cost, _PENALTY * typical_cost
-        self._switch_cost = _SWITCH_COST * typical_cost * (1 - 1 / self._grid.hour)
+        self._switch_cost = _SWITCH_COST * typical_cost
         self._weights = np.where(scorer.yardstick.is_end, 1.0, 0.5)
 
     def improve(self, genome: Genome, width: int) -> Candidate:
@@ -104,6 +106,18 @@ class Descent:
                 break
             self._penalty *= 4
             width = max(width // 2, 1) if self._here.violation[0] > 0.02 else max(width // 8, 1)
+        return self._best
+
+    def rearrange(self) -> Candidate:
+        """After `improve` on a coarse grid: leap to the best rearrangement of a window, and go on from there."""
+        for _ in range(_WINDOWS):
+            if self._here.cost[0] - self._bar > _NEAR * self._typical_cost or self._allowance.left <= 0:
+                break
+            before = self._genome
+            genomes = rearrangements(self._grid, before, _REARRANGEMENTS, self._rng)
+            self._consider(genomes, self._score(genomes))
+            if self._genome is not before:
+                self._narrow(1)
         return self._best
 
     def _narrow(self, width: int) -> None:

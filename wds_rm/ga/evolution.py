@@ -138,7 +138,8 @@ class Evolution:
 
         def descend(genome: Genome, share: Allowance, rng: np.random.Generator) -> Candidate:
             descent = Descent(self._scorer, share, rng, self.typical_cost, bar=bar, dead_ends=self._dead_ends)
-            return descent.improve(genome, self._scorer.grid.hour)
+            child = descent.improve(genome, self._scorer.grid.hour)
+            return descent.rearrange() if self._scorer.grid.hour == 1 else child
 
         with ThreadPoolExecutor(effort.workers) as pool:
             children = list(pool.map(descend, genomes, shares, self._rng.spawn(len(genomes))))

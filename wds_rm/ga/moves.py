@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from wds_rm.common.arrays import Bools, Ints
 from wds_rm.ga.grid import Genome, Grid
+
+_PATTERNS = 65_536  # sets the length of a window that is rearranged: 16 slots for one pump, 8 for a station of three
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,3 +128,32 @@ def _unforced(grid: Grid, moves: Moves) -> Moves:
     first, stop = moves.spans(moves.length)
     against = (moves.gene > 0).astype(int)
     return moves[forced[against, moves.decision, stop] == forced[against, moves.decision, first]]
+
+
+def rearrangements(grid: Grid, genome: Genome, most: int, rng: np.random.Generator) -> np.ndarray:
+    """Up to `most` allowed genomes in which one link runs about as long as before in some window, at other times.
+
+    On a coarse grid, good schedules can differ in many slots and by less than single moves can predict.
+    """
+    decision = rng.integers(len(genome))
+    row, units = genome[decision], int(grid.units[decision])
+    if grid.top[decision] > units:  # speeds and settings do not add up
+        return genome[None][:0]
+    length = min(int(math.log(_PATTERNS, units + 1) + 1e-9), grid.slots)
+    start = rng.integers(grid.slots - length + 1)
+    # Pumps that run together deliver less each, so the same water may take a slot more or less.
+    total = row[start : start + length].sum() + rng.integers(-1, 2)
+    patterns = _patterns(units, length, int(np.clip(total, 0, units * length)))
+    rows = np.repeat(row[None], len(patterns), axis=0)
+    rows[:, start : start + length] = patterns
+    rows = rng.permutation(rows[grid.allows_rows(rows, np.full(len(rows), decision))])[:most]
+    genomes = np.repeat(genome[None], len(rows), axis=0)
+    genomes[:, decision] = rows
+    return genomes
+
+
+@lru_cache(maxsize=256)
+def _patterns(units: int, length: int, total: int) -> np.ndarray:
+    """Every way to spread `total` over `length` slots that each hold up to `units`."""
+    every = np.indices((units + 1,) * length, dtype=np.int8).reshape(length, -1).T
+    return every[every.sum(axis=1) == total]

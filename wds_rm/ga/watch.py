@@ -11,6 +11,7 @@ from wds_rm.hydraulics.engine import CUT_OFF, Engine
 from wds_rm.hydraulics.interface import Gauge, Probe
 from wds_rm.skeletonize.reduce import Reduction
 from wds_rm.study.terms import Limits
+from wds_rm.validation.faults import Kind
 from wds_rm.validation.judge import Judge, followed_schedule
 
 _NEW_GAUGES = 12  # at a time
@@ -38,6 +39,8 @@ def gauge(reduction: Reduction | None, junction: str) -> Gauge:
 def near_limit(judge: Judge) -> list[str]:
     """The junctions to which today's controls leave little to spare, the tightest first."""
     run = judge.baseline.run
+    if any(fault.kind == Kind.DRY for fault in judge.baseline.faults):
+        return []  # such a run says nothing of where pressure is tight
     bounds = judge.head_bounds(run.served)
     spare = np.minimum(run.heads - bounds.low, bounds.high - run.heads).min(axis=0)
     spare[np.where(run.served, run.heads, np.inf).min(axis=0) < -CUT_OFF] = np.inf  # their limit means nothing
