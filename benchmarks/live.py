@@ -6,8 +6,8 @@ speed of the machine does not matter. On the first day the server is stopped, an
 Each stays away for half an hour of the plant's time, in which the plant's watchdog gives it back to its set points.
 
 The live cost is that of the plant's own simulation, not the estimate that `operate` keeps. The schedule that `savings`
-applied is replayed on the same network. `savings` refills the tanks by its last hour, and `operate`, which has no last
-hour, does not; so the difference is also given with the stored water priced in. Both vary with the seed.
+applied is replayed on the same network. Both aim to refill the tanks by their last hour; the difference is
+also given with the stored water priced in. Both vary with the seed.
 """
 
 from __future__ import annotations
@@ -57,6 +57,7 @@ class Trial:
         self._command = [sys.executable, "-m", "wds_rm", "operate", *files, "--seed", str(seed)]
 
     def run(self, seconds: int) -> None:
+        self._command += ["--days", str(seconds / DAY)]
         self._operate = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
         try:
             while self.plant.state.second < seconds:

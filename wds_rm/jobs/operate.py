@@ -93,7 +93,7 @@ def operate(
         network: the path of an .inp file, or a WNTR model.
         study: a study with an [operate] table. Nothing is written to the plant unless it says `write = true`.
         out: the folder of the journal. If it holds one already, operation goes on from there.
-        days: stop once the journal covers this many days of the plant's time.
+        days: stop once the journal covers this many days of the plant's time, with the tanks back at their end levels.
         time_limit, evaluations: limits on the search for each plan.
         stop: set it from another thread to stop. Ctrl-C does the same.
         on_event: is given a line of text for each alarm and command, and for the page's address.
@@ -136,6 +136,7 @@ class _Session:
 
     def run(self, stop: threading.Event, seconds: float) -> None:
         controller, shown = self.controller, None
+        controller.duration = seconds
         try:
             while not stop.is_set() and controller.covered < seconds:
                 controller.cycle()

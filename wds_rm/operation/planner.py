@@ -77,11 +77,11 @@ class Planner:
     """Holds only models: a plan depends on nothing but the arguments, so it can be repeated after a restart.
 
     `network` is the plant at the study's start. `effort.evaluations` is for each plan; its time limit is not heeded.
-    Plans that reach second `closes_at`, the end of a study, have the tanks back at their end levels by then.
+    Plans that reach second `closes_at`, the end of a run, have the tanks back at their end levels by then.
     """
 
     def __init__(self, network: Network, study: Study, effort: Effort, *, closes_at: int = 0) -> None:
-        self.network, self.study, self._effort, self._closes_at = network, study, effort, closes_at
+        self.network, self.study, self._effort, self.closes_at = network, study, effort, closes_at
         self.horizon = max(round(study.hours * HOUR), HOUR)
         self.lookahead = self.horizon + DAY  # how far a forecast must reach
         ends = resolve_terms(study, network).limits.end_level
@@ -140,7 +140,7 @@ class Planner:
         )
 
     def _closing(self, state: PlantState, reference: Reference) -> list[LevelTarget]:
-        if not 0 < (ahead := self._closes_at - state.second) <= self.horizon:
+        if not 0 < (ahead := self.closes_at - state.second) <= self.horizon:
             return []
         return [
             LevelTarget(tank, ahead, min(self._end_levels[tank] + _CLOSING_MARGIN * band.span, band.ceiling, band.high))
@@ -219,7 +219,7 @@ class Planner:
         if not terms.rates.meters:
             return terms
         months = calendar_of(self.study, self.network).months(
-            now, min(self._closes_at or now + _TWO_MONTHS, now + _TWO_MONTHS)
+            now, min(self.closes_at or now + _TWO_MONTHS, now + _TWO_MONTHS)
         )
         shares = {month: min(terms.horizon / (end - start), 1) for month, (start, end) in months.items()}
         meters = tuple(replace(meter, rate=meter.rate * shares.get(meter.month, 1)) for meter in terms.rates.meters)

@@ -67,6 +67,14 @@ def test_half_a_day_is_planned_hourly_and_its_cost_is_the_plants(rig):
     assert rig.status.saving.net > 0
 
 
+def test_a_run_of_a_set_length_ends_with_its_tanks_refilled(make_rig):
+    rig = make_rig(evaluations=600)
+    first = dict(rig.plant.state.levels)
+    rig.controller.duration = 20 * HOUR  # just after the evening peak, when the tanks would be at their lowest
+    rig.run(20 * 60)
+    assert all(rig.plant.state.levels[tank] >= level - 0.05 for tank, level in first.items())
+
+
 def test_it_only_advises_unless_the_study_allows_writing(switching):
     rig = switching({"write": False})
     rig.run(60)
@@ -169,12 +177,13 @@ def test_a_pump_that_does_not_start_is_planned_without(rig):
         assert rig.plant.state.second < 12 * HOUR
     rig.run(5)
     assert rig.alarms == {(Trouble.NOT_FOLLOWED, "PUMP1")} and rig.status.mode == Mode.IN_CONTROL
-    assert rig.status.plan.schedule.links == ("PUMP2", "BOOSTER") and rig.plant.written["ns=2;s=PUMP1.Command"] == 0
+    assert rig.status.plan.schedule.changes["PUMP1"] == ((0, 0),) and rig.plant.written["ns=2;s=PUMP1.Command"] == 0
+    assert rig.status.plan.state.out_of_service == ("PUMP1",)
     rig.jammed["PUMP1"] = 1.0  # it has been mended, and is run by hand
     rig.run(5)
     rig.jammed.clear()
     rig.run(5)
-    assert "PUMP1" in rig.status.plan.schedule.links and not rig.alarms
+    assert not rig.status.plan.state.out_of_service and not rig.alarms
 
 
 def test_a_pump_that_does_not_stop_gives_the_plant_back(switching):

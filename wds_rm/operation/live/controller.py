@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -64,6 +65,7 @@ class Controller:
         kept = journal.recall("agenda", Agenda)
         self._agenda = kept if kept and kept.inputs == inputs else Agenda(inputs=inputs)
         self._is_stopping = False
+        self.duration = math.inf  # seconds that the journal is to cover
         self.status = Status(reading=self._checker.last)
         self._show_accounts()
 
@@ -179,6 +181,7 @@ class Controller:
         """Gives a new reading, since commands must not rest on one from before the search."""
         course, last = self.accounts.settle(reading), self._agenda.plan
         state = course.state.model_copy(update={"out_of_service": self._out_of_service})
+        self._aim_for_the_end(state.second)
         self._show_accounts()
         self._journal.commit()
         self.status = replace(self.status, is_planning=True, search=())
@@ -203,6 +206,12 @@ class Controller:
             text = schedule_csv(plan.schedule)
             self._journal.add_plan(self.now, self._origin + state.second, plan.planned.cost, why_not, text)
         return fresh
+
+    def _aim_for_the_end(self, now: int) -> None:
+        """A run of a set length gives the plant back with its tanks refilled, as a savings study does."""
+        assert self.accounts.totals
+        end = self.accounts.totals.began + self.duration
+        self._planner.closes_at = int(end) if now < end < math.inf else 0
 
     def _update(self, **changes: object) -> None:
         self._agenda = self._agenda.model_copy(update=changes)
