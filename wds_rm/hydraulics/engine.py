@@ -12,14 +12,25 @@ from wds_rm.common.arrays import Floats
 from wds_rm.common.errors import InputError
 from wds_rm.hydraulics.interface import CHATTER_STEP
 from wds_rm.hydraulics.run import Run
-from wds_rm.networks.codes import SET_CLOSED, SET_OPEN, Count, Link, LinkKind, Node, Option, RuleStatus, Time, Trigger
+from wds_rm.networks.codes import (
+    FRESH_FLOWS,
+    SET_CLOSED,
+    SET_OPEN,
+    Count,
+    Link,
+    LinkKind,
+    Node,
+    Option,
+    RuleStatus,
+    Time,
+    Trigger,
+)
 from wds_rm.networks.network import Network
 from wds_rm.networks.toolkit import EpanetError, library
 from wds_rm.study.schedule import CLOSED, OPEN, Schedule
 
 DRY_MARGIN = 1e-4  # m: a tank this close to its minimum level is dry, and this close to its maximum is full
 CUT_OFF = 1000.0  # m: EPANET gives a junction that no water can reach a head far below minus this
-_FRESH_FLOWS = 10  # runs repeat exactly only if the flows are initialised again
 _UNBALANCED = 1
 _EXTRA_TRIALS = 10.0
 _SHUT = 2  # by a control, not by too high a head or a full tank
@@ -92,7 +103,7 @@ class Engine:
         Ends before the horizon if EPANET cannot solve a step.
         """
         self._impose(schedule)
-        self.project.call("initH", _FRESH_FLOWS)
+        self.project.call("initH", FRESH_FLOWS)
         now, step = ctypes.c_long(), ctypes.c_long(1)
         while step.value > 0:
             try:

@@ -13,13 +13,12 @@ from wds_rm.common.arrays import Bools, Floats, Ints
 from wds_rm.common.clock import DAY
 from wds_rm.common.errors import InputError
 from wds_rm.hydraulics.engine import Engine
-from wds_rm.networks.codes import Node, Time
+from wds_rm.networks.codes import FRESH_FLOWS, Node, Time
 from wds_rm.networks.network import Network
 from wds_rm.networks.toolkit import EpanetError, Project
 from wds_rm.study.schedule import Schedule
 
 _CHEMICAL, _AGE = 1, 2  # the toolkit's kinds of analysis
-_FRESH_FLOWS = 10
 _MAX_STEPS_PER_DAY = 5000  # bounds a run in which a full tank chatters
 
 
@@ -82,7 +81,7 @@ class _QualityEngine(Engine):
         project = self.project
         self._impose(schedule)
         project.set_time(Time.REPORT_START, 0)  # else the quality solver would move the hydraulic steps
-        project.call("initH", _FRESH_FLOWS)
+        project.call("initH", FRESH_FLOWS)
         project.call("openQ")
         project.call("initQ", 0)
         now, step, unused = ctypes.c_long(), ctypes.c_long(1), ctypes.byref(ctypes.c_long())

@@ -6,6 +6,8 @@ from enum import IntEnum
 SET_OPEN = 1e10
 SET_CLOSED = -1e10
 
+FRESH_FLOWS = 10  # for EN_initH: runs repeat exactly only if the flows are initialised again
+
 
 class Count(IntEnum):
     NODES = 0

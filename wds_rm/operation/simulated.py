@@ -12,13 +12,12 @@ from wds_rm.common.clock import HOUR, format_elapsed
 from wds_rm.common.errors import InputError
 from wds_rm.hydraulics.engine import Engine, Recorder
 from wds_rm.hydraulics.run import Run
-from wds_rm.networks.codes import SET_CLOSED, SET_OPEN, Count, Link, LinkKind, RuleStatus, Time, Trigger
+from wds_rm.networks.codes import FRESH_FLOWS, SET_CLOSED, SET_OPEN, Count, Link, LinkKind, RuleStatus, Time, Trigger
 from wds_rm.networks.network import Network
 from wds_rm.networks.toolkit import EpanetError
 from wds_rm.operation.plant import PlantState, links_shut_by, switched_links
 from wds_rm.study.schedule import CLOSED, OPEN, Changes, Schedule
 
-_FRESH_FLOWS = 10
 _UNBALANCED = 1
 _THROTTLE = 1e-3  # no control can close a check valve, so it is narrowed to this share of its diameter
 
@@ -57,7 +56,7 @@ class SimulatedPlant:
         self._commanded: dict[str, float] = {}
         self._own_controls = project.count(Count.CONTROLS)
         project.set_time(Time.REPORT_STEP, math.gcd(project.time(Time.REPORT_STEP), tick))
-        project.call("initH", _FRESH_FLOWS)
+        project.call("initH", FRESH_FLOWS)
         recorder = Recorder(self._engine, (), self._links)
         recorder.record(0, False)
         self._last = recorder.finish()
