@@ -28,11 +28,10 @@ class Effects:
     margins: Floats  # [limit], before any move
     penalty: Floats  # [limit]
     new_starts: Ints  # [move, day]
-    joint_starts: Ints  # [move, move]: what two that touch add to the sum of their own
     spare_starts: Ints  # [decision, day]
 
 
-def by_beam(effects: Effects, count: int, rng: np.random.Generator) -> Ints:
+def by_beam(effects: Effects, joint_starts: Ints, count: int, rng: np.random.Generator) -> Ints:
     """The `count` most promising sets of a few whole moves, as lengths [set, move]. For a coarse grid."""
     moves, spare = effects.moves, effects.spare_starts.sum(axis=1)
     risk = (effects.margins + 2 * effects.change.min(axis=0, initial=0)) * effects.penalty
@@ -61,7 +60,7 @@ def by_beam(effects: Effects, count: int, rng: np.random.Generator) -> Ints:
         chosen, spare = chosen[parent], spare[parent]
         chosen[rows, move] = True
         spare[rows, moves.decision[move]] -= new_starts[parent, move]
-        new_starts, banned = new_starts[parent] + effects.joint_starts[move], banned[parent] | overlaps[move]
+        new_starts, banned = new_starts[parent] + joint_starts[move], banned[parent] | overlaps[move]
         margins, cost, key = (
             margins[:, parent] + change[:, move],
             cost[parent] + effects.cost[move],
@@ -122,12 +121,12 @@ def _load_program(effects: Effects) -> highspy.Highs:
     limits = np.flatnonzero(margins + np.minimum(change, 0).sum(axis=0) < 0)
     # Moves that overlap share their slots.
     first, stop = effects.moves.spans(effects.moves.length)
-    one, other = np.nonzero(np.triu(effects.moves.overlaps() | effects.moves.opposed(), 1))
+    opposed = effects.moves.opposed()
+    one, other = np.nonzero(np.triu(effects.moves.overlaps() | opposed, 1))
     room = np.maximum(stop[one], stop[other]) - np.minimum(first[one], first[other])
-    opposed = effects.moves.opposed()[one, other]
     shared = np.zeros((len(one), count))
     for move in (one, other):
-        shared[np.arange(len(one)), move] = np.where(opposed, 1, effects.moves.length[move] / room)
+        shared[np.arange(len(one)), move] = np.where(opposed[one, other], 1, effects.moves.length[move] / room)
     matrix = np.block([[change[:, limits].T, np.eye(len(limits))], [-shared, np.zeros((len(one), len(limits)))]])
     rows, columns = np.nonzero(matrix)
 

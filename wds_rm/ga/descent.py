@@ -180,7 +180,6 @@ class Descent:
                 here.margins[0],
                 self._penalty * self._weights,
                 new_starts[useful[sound]],
-                moves[useful[sound]].joint_starts(grid, genome),
                 spare,
             )
             self._try_together(genome, effects, width)
@@ -192,7 +191,7 @@ class Descent:
         if width > 1 or len(moves) > _MANY_MOVES:
             plans.append(by_linear_program(effects, self._rng))
         if width == 1:
-            plans.append(by_beam(effects, _COMBINATIONS, self._rng))
+            plans.append(by_beam(effects, moves.joint_starts(self._grid, genome), _COMBINATIONS, self._rng))
         genomes = moves.applied(genome, np.vstack(plans))
         for i in np.flatnonzero(~self._grid.allows(genomes)):
             genomes[i] = self._grid.repair(genomes[i])
